@@ -1,0 +1,105 @@
+"""Read a table as spreadsheets save it and as people type it."""
+
+import csv
+import re
+from collections.abc import Collection, Iterator, Mapping
+from itertools import chain
+from pathlib import Path
+
+from data_loaders.errors import SourceError
+from data_loaders.text import open_text
+
+_SEPARATORS = ",;\t|"
+_TITLE_LINES = 50
+# Fed to the parser after the last line: it comes back alone unless a quote was left open.
+_END = "\0end\0"
+
+
+def column_name(heading: str) -> str:
+    """Reduce a heading to lower-case words joined by `_`: ` Size Range ` becomes `size_range`."""
+    return re.sub(r"[\W_]+", "_", heading.casefold()).strip("_")
+
+
+def read_table(
+    path: Path,
+    required: Collection[str],
+    aliases: Mapping[str, str] | None = None,
+    *,
+    comments: bool = False,
+    strict: bool = True,
+    encoding: str | None = None,
+) -> Iterator[tuple[int, dict[str, str]]]:
+    """Yield each row's line number and its trimmed cells, keyed by `column_name`.
+
+    The header is the first line that has all the `required` columns, under any usual separator;
+    what stands above it is a title. `aliases` maps other headings to the names wanted. Blank rows
+    and repeats of the header are skipped, and with `comments` so are rows that open with `#`.
+    A short row is filled with empty cells. Raises SourceError if there is no such header, if a
+    quote is never closed or, when `strict`, if a row has more cells than the header.
+    """
+    renamed = {column_name(heading): name for heading, name in (aliases or {}).items()}
+    with open_text(path, encoding) as text:
+        top, separator, headings, names = _find_header(path, text, required, renamed)
+        for name in names if strict else ():
+            if names.count(name) > 1 and (name in required or name in renamed.values()):
+                raise SourceError(path, f"more than one column stands for {name!r}", top)
+        rows = csv.reader(chain(text, [_END]), delimiter=separator, skipinitialspace=True)
+        width = len(names)
+        following = top + 1
+        try:
+            for raw in rows:
+                line, following = following, top + rows.line_num + 1
+                if raw and raw[-1].endswith(_END):
+                    if raw != [_END]:
+                        raise SourceError(path, "a quotation mark is never closed", line)
+                    return
+                cells = [cell.strip() for cell in raw]
+                if not any(cells) or cells == headings or (comments and cells[0].startswith("#")):
+                    continue
+                if len(cells) < width:
+                    cells += [""] * (width - len(cells))
+                elif strict and any(cells[width:]):
+                    cause = f"{len(cells)} cells under {width} headings"
+                    raise SourceError(path, f"{cause}; quote cells that hold {separator!r}", line)
+                yield line, dict(zip(names, cells, strict=False))
+        except csv.Error as error:
+            raise SourceError(path, f"not a table ({error})", following) from None
+
+
+def _find_header(
+    path: Path, lines: Iterator[str], required: Collection[str], renamed: Mapping[str, str]
+) -> tuple[int, str, list[str], list[str]]:
+    """Consume lines up to the header; return its number, separator, headings and column names."""
+    separators = _SEPARATORS
+    closest: list[str] = []
+    best = (-1, 0)
+    seen = 0
+    for number, line in enumerate(lines, 1):
+        if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', line, re.IGNORECASE):
+            separators = declared[1]
+            continue
+        if not line.strip(_SEPARATORS + ' "\n'):
+            continue
+        splits = [(separator, _split(line, separator)) for separator in separators]
+        for separator, headings in sorted(splits, key=lambda split: -len(split[1])):
+            names = [renamed.get(name, name) for name in map(column_name, headings)]
+            score = (sum(name in names for name in required), len(names))
+            if score[0] == len(required):
+                return number, separator, headings, names
+            if score > best:
+                best, closest = score, names
+        seen += 1
+        if seen == _TITLE_LINES:
+            break
+    if not seen:
+        raise SourceError(path, "the file is empty")
+    missing = ", ".join(name for name in required if name not in closest)
+    raise SourceError(path, f"no header row names the columns needed; missing: {missing}")
+
+
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
