@@ -1,0 +1,13 @@
+"""What kind of organisation an IP address sits in, without saying which.
+
+>>> import ipctx
+>>> ipctx.open().lookup("192.168.0.1").egress
+'unknown'
+"""
+
+from ipctx.errors import IndexFileError, IpctxError, NotAnAddressError
+from ipctx.index.choose import open_index as open
+from ipctx.index.reader import Index
+from ipctx.vector import Vector
+
+__all__ = ["Index", "IndexFileError", "IpctxError", "NotAnAddressError", "Vector", "open"]

@@ -1,0 +1,1 @@
+"""From evidence to verdicts. Names of organisations live only here."""

@@ -1,0 +1,1 @@
+"""The index: its file format, look-up, distribution and export."""

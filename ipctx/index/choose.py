@@ -1,0 +1,25 @@
+"""Which index a caller gets."""
+
+import os
+from pathlib import Path
+
+from ipctx import locations
+from ipctx.index.reader import Index, map_index
+from ipctx.index.starter import open_starter
+
+
+def open_index(path: str | os.PathLike[str] | None = None) -> Index:
+    """Open the index at `path`, or else the default one.
+
+    The default is the file that IPCTX_INDEX names, else the version in Redis if IPCTX_REDIS_URL
+    is set, else the last one built, else the starter in the package. Raises IndexFileError if the
+    file is missing, damaged or in a newer format.
+    """
+    return choose_index(path or os.environ.get("IPCTX_INDEX"))
+
+
+def choose_index(path: str | os.PathLike[str] | None, data_dir: Path | None = None) -> Index:
+    if path:
+        return map_index(Path(path))
+    built = locations.built_index(data_dir)
+    return map_index(built) if os.path.exists(built) else open_starter(data_dir)  # noqa: PTH110
