@@ -53,7 +53,7 @@ class Source:
     egress: Egress | None = None  # what a range list's ranges are
     needs_terms: bool = False
     min_interval: int = 0  # seconds that the provider wants between downloads of one file
-    pause: float = 0.5  # seconds between requests to the provider
+    pause: float = 0  # seconds that it wants between any two requests
 
     @property
     def access(self) -> Literal["default", "terms", "operator"]:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 class SourceError(ValueError):
-    """A file cannot be used. The message names the file, the line if there is one, and the cause."""
+    """A file cannot be used. The message names the file, any line, and the cause."""
 
     def __init__(self, path: Path | str, cause: str, line: int | None = None) -> None:
         super().__init__(path, cause, line)

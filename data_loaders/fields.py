@@ -106,6 +106,13 @@ def parse_asn(text: str) -> int:
     raise ValueError(f"{text[:60]!r} is not an AS number")
 
 
+def parse_network(text: str) -> Span | int:
+    """Parse what an operator types for a network: an AS number, or whatever `parse_span` takes."""
+    if re.fullmatch(r"\d+|asn?\s*[\d.]+", text, re.IGNORECASE):
+        return parse_asn(text)
+    return parse_span(text, exact=True)
+
+
 def domain_of(website: str | None) -> str:
     """Return a web address's host name without `www.`, or nothing if it has none."""
     found = _HOST.match(website.strip().lower()) if website else None

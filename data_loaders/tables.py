@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from data_loaders.errors import SourceError
 from data_loaders.text import open_text
@@ -14,6 +15,15 @@ _TITLE_LINES = 50
 # Fed to the parser after the last line: it comes back alone unless a quote was left open.
 _END = "\0end\0"
 
+Required = Collection[str | tuple[str, ...]]  # a tuple asks for any one of its columns
+
+
+class _Header(NamedTuple):
+    line: int
+    separator: str
+    headings: list[str]
+    names: list[str]
+
 
 def column_name(heading: str) -> str:
     """Reduce a heading to lower-case words joined by `_`: ` Size Range ` becomes `size_range`."""
@@ -22,7 +32,7 @@ def column_name(heading: str) -> str:
 
 def read_table(
     path: Path,
-    required: Collection[str],
+    required: Required,
     aliases: Mapping[str, str] | None = None,
     *,
     comments: bool = False,
@@ -39,11 +49,11 @@ def read_table(
     """
     renamed = {column_name(heading): name for heading, name in (aliases or {}).items()}
     with open_text(path, encoding) as text:
-        top, separator, headings, names = _find_header(path, text, required, renamed)
+        (top, separator, headings, names), past = _find_header(path, text, required, renamed)
         for name in names if strict else ():
             if names.count(name) > 1 and (name in required or name in renamed.values()):
                 raise SourceError(path, f"more than one column stands for {name!r}", top)
-        rows = csv.reader(chain(text, [_END]), delimiter=separator, skipinitialspace=True)
+        rows = csv.reader(chain(past, text, [_END]), delimiter=separator, skipinitialspace=True)
         width = len(names)
         following = top + 1
         try:
@@ -67,34 +77,44 @@ def read_table(
 
 
 def _find_header(
-    path: Path, lines: Iterator[str], required: Collection[str], renamed: Mapping[str, str]
-) -> tuple[int, str, list[str], list[str]]:
-    """Consume lines up to the header; return its number, separator, headings and column names."""
+    path: Path, lines: Iterator[str], required: Required, renamed: Mapping[str, str]
+) -> tuple[_Header, list[str]]:
+    """Consume lines up to the header; return it, and any lines that were read past it."""
     separators = _SEPARATORS
-    closest: list[str] = []
-    best = (-1, 0)
+    choices = [(need,) if isinstance(need, str) else need for need in required]
+    missing = choices
+    # A comment that lists the columns is the header only if no real one follows.
+    commented: _Header | None = None
+    past: list[str] = []
     seen = 0
     for number, line in enumerate(lines, 1):
+        past.append(line)
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', line, re.IGNORECASE):
             separators = declared[1]
             continue
         if not line.strip(_SEPARATORS + ' "\n'):
             continue
+        is_comment = line.lstrip('" ').startswith("#")
         splits = [(separator, _split(line, separator)) for separator in separators]
         for separator, headings in sorted(splits, key=lambda split: -len(split[1])):
             names = [renamed.get(name, name) for name in map(column_name, headings)]
-            score = (sum(name in names for name in required), len(names))
-            if score[0] == len(required):
-                return number, separator, headings, names
-            if score > best:
-                best, closest = score, names
+            absent = [choice for choice in choices if set(choice).isdisjoint(names)]
+            missing = min(missing, absent, key=len)
+            if not absent:
+                header = _Header(number, separator, headings, names)
+                if not is_comment:
+                    return header, []
+                commented, past = header, []
+                break
         seen += 1
-        if seen == _TITLE_LINES:
+        if seen == _TITLE_LINES or (commented and not is_comment):
             break
+    if commented:
+        return commented, past
     if not seen:
         raise SourceError(path, "the file is empty")
-    missing = ", ".join(name for name in required if name not in closest)
-    raise SourceError(path, f"no header row names the columns needed; missing: {missing}")
+    wanted = ", ".join(" or ".join(choice) for choice in missing)
+    raise SourceError(path, f"no header row names the columns needed; missing: {wanted}")
 
 
 def _split(line: str, separator: str) -> list[str]:

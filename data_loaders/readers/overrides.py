@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 from data_loaders.errors import SourceError
 from data_loaders.evidence import Egress, Override, Span
-from data_loaders.fields import parse_asn, parse_span
+from data_loaders.fields import parse_network
 from data_loaders.tables import read_table
 
 FORMAT = 1
@@ -43,7 +43,7 @@ _MISTAKEN_FOR_DATES = {
 def read_overrides(path: Path) -> Iterator[Override]:
     """Yield each row. Raises SourceError for one that is unclear or contradicts an earlier one."""
     seen: dict[tuple[Span | None, int | None], tuple[int, Override]] = {}
-    for line, row in read_table(path, ("egress",), _ALIASES, comments=True):
+    for line, row in read_table(path, (_TARGETS, "egress"), _ALIASES, comments=True):
         try:
             override = _override(row, f"{path.name}, line {line}")
         except ValueError as error:
@@ -61,8 +61,6 @@ def _override(cells: dict[str, str], where: str) -> Override:
     if row.get("format", "1") != str(FORMAT) and row["format"].isdecimal():
         raise ValueError(f"format {row['format']} is for a newer ipctx; upgrade to read it")
     targets = [row[name] for name in _TARGETS if name in row]
-    if not any(name in cells for name in _TARGETS):
-        raise ValueError("the header needs a column called network, prefix or asn")
     if len(targets) != 1:
         raise ValueError("give either a prefix or an AS" + (", not both" if targets else ""))
     egress: Any = row.get("egress", "").lower()
@@ -79,10 +77,8 @@ def _whole(text: str) -> str:
 
 
 def _target(text: str) -> tuple[Span | None, int | None]:
-    number = _whole(text)
-    if re.fullmatch(r"\d+|asn?\s*[\d.]+", number, re.IGNORECASE):
-        return None, parse_asn(number)
-    return parse_span(_DASHES.sub("-", text), exact=True), None
+    network = parse_network(_DASHES.sub("-", _whole(text)))
+    return (None, network) if isinstance(network, int) else (network, None)
 
 
 def _size(text: str) -> str:
