@@ -13,7 +13,7 @@ def open_index(path: str | os.PathLike[str] | None = None) -> Index:
 
     The default is the file that IPCTX_INDEX names, else the version in Redis if IPCTX_REDIS_URL
     is set, else the last one built, else the starter in the package. Raises IndexFileError if the
-    file is missing, damaged or in a newer format.
+    file is missing, damaged or in a newer format, or if Redis fails and no copy from it is held.
     """
     return choose_index(path or os.environ.get("IPCTX_INDEX"))
 
@@ -21,5 +21,11 @@ def open_index(path: str | os.PathLike[str] | None = None) -> Index:
 def choose_index(path: str | os.PathLike[str] | None, data_dir: Path | None = None) -> Index:
     if path:
         return map_index(Path(path))
+    if os.environ.get("IPCTX_REDIS_URL"):
+        # Imported here, since redis and pydantic take longer to load than all the rest.
+        from ipctx.index.redis_feed import open_from_redis
+        from ipctx.index.redis_settings import read_redis_settings
+
+        return open_from_redis(read_redis_settings(), data_dir)
     built = locations.built_index(data_dir)
     return map_index(built) if os.path.exists(built) else open_starter(data_dir)  # noqa: PTH110

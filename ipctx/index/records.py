@@ -1,0 +1,42 @@
+"""The JSON that one process of a fleet leaves for another."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from data_loaders.folder import SourceState
+from ipctx import locations
+from ipctx.index.fleet import LastUpdate
+
+FORMAT = 1
+
+_T = TypeVar("_T")
+
+
+def known_fields(kind: Callable[..., _T], stored: dict[str, Any]) -> _T:
+    """Build a dataclass from JSON, passing over the fields that a later release has added."""
+    names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
+    return kind(**{name: value for name, value in stored.items() if name in names})
+
+
+def last_update_file(data_dir: Path | None) -> Path:
+    """Return where `ipctx update` leaves its record for a service that has no Redis."""
+    return locations.data_dir(data_dir) / "last-update.json"
+
+
+def dump_update(update: LastUpdate) -> bytes:
+    return json.dumps({"format": FORMAT, **asdict(update)}).encode()
+
+
+def load_update(text: bytes | None) -> LastUpdate | None:
+    """Return None for a record that is missing, damaged or newer: it only informs a dashboard."""
+    try:
+        stored = json.loads(text or b"")
+        if stored["format"] > FORMAT:
+            return None
+        sources = tuple(known_fields(SourceState, source) for source in stored["sources"])
+        return LastUpdate(float(stored["finished"]), str(stored["failure"]), sources)
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return None
