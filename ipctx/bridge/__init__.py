@@ -1,0 +1,1 @@
+"""What runs in the browser, the files that feed it, and the demo."""
