@@ -10,13 +10,13 @@ from threading import Event
 from typing import Protocol
 
 from data_loaders.errors import SourceError
-from data_loaders.folder import SourceState, source_states
+from data_loaders.folder import SourceState
 from ipctx import locations
 from ipctx.errors import IndexFileError
 from ipctx.index.fleet import LastUpdate, Origin, RedisState, Replica
 from ipctx.index.held import held_path, hold
 from ipctx.index.reader import Index
-from ipctx.index.records import last_update_file, load_update
+from ipctx.index.records import last_update_file, load_update, shareable_states
 
 # Listing thirty folders on every poll would be most of an idle worker's work.
 _SOURCES_SECONDS = 30
@@ -107,7 +107,7 @@ class FileFeed:
         if time.monotonic() >= self._news_due or last_update != self._news.last_update:
             sources: tuple[SourceState, ...] = ()
             with suppress(OSError, SourceError):
-                sources = tuple(source_states(locations.sources_dir(self._data_dir)))
+                sources = shareable_states(locations.sources_dir(self._data_dir))
             self._news = News(sources=sources, last_update=last_update)
             self._news_due = time.monotonic() + _SOURCES_SECONDS
         return self._news

@@ -53,7 +53,7 @@ class Follower:
         resume: bool = False,
     ) -> None:
         self._settings = settings
-        self._uses_redis = bool(settings.redis_url) and not path
+        uses_redis = bool(settings.redis_url) and not path
         self._feed = _choose_feed(settings, path, data_dir)
         self._news = News()
         self._on_swap: Callable[[Index], None] = lambda index: None
@@ -62,16 +62,17 @@ class Follower:
         try:
             if offer := self._feed.offer():
                 self.index = offer.open()
-                redis = "ok" if self._uses_redis else "off"
-                self.state = FollowState(offer.origin, time.time(), offer.published, redis)  # type: ignore[arg-type]
+                self.state = FollowState(
+                    offer.origin, time.time(), offer.published, "ok" if uses_redis else "off"
+                )
             else:
                 self.index, self.state = open_starter(data_dir), FollowState("starter", time.time())
         except IndexFileError as error:
             held = open_held(self._feed.held)
-            if not (self._uses_redis or (resume and held)):
+            if not (uses_redis or (resume and held)):
                 raise
-            self.index, origin = (held, "held") if held else _last_resort(data_dir)
-            self.state = _failed(FollowState(origin, time.time()), error)  # type: ignore[arg-type]
+            self.index, origin = _last_resort(held, data_dir)
+            self.state = _failed(FollowState(origin, time.time()), error)
         finally:
             # No connection may cross a fork.
             self._feed.close()
@@ -176,7 +177,9 @@ def _choose_feed(settings: RedisSettings, path: Path | None, data_dir: Path | No
     return FileFeed(locations.built_index(data_dir), "built", data_dir)
 
 
-def _last_resort(data_dir: Path | None) -> tuple[Index, Origin]:
+def _last_resort(held: Index | None, data_dir: Path | None) -> tuple[Index, Origin]:
+    if held:
+        return held, "held"
     built = open_held(locations.built_index(data_dir))
     return (built, "built") if built else (open_starter(data_dir), "starter")
 

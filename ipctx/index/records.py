@@ -1,24 +1,34 @@
 """The JSON that one process of a fleet leaves for another."""
 
 import json
+import re
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from data_loaders.folder import SourceState
+from data_loaders.folder import SourceState, source_states
 from ipctx import locations
 from ipctx.index.fleet import LastUpdate
 
 FORMAT = 1
 
 _T = TypeVar("_T")
+_QUOTED = re.compile(r"""(?<!\w)['"].*['"]""", re.DOTALL)
 
 
 def known_fields(kind: Callable[..., _T], stored: dict[str, Any]) -> _T:
     """Build a dataclass from JSON, passing over the fields that a later release has added."""
     names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
     return kind(**{name: value for name, value in stored.items() if name in names})
+
+
+def shareable_states(sources: Path) -> tuple[SourceState, ...]:
+    """Describe the sources without the text that a failure quotes, which may name a firm."""
+    return tuple(
+        replace(state, failure=_QUOTED.sub("a value", state.failure))
+        for state in source_states(sources)
+    )
 
 
 def last_update_file(data_dir: Path | None) -> Path:

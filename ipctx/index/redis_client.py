@@ -100,11 +100,11 @@ def _through_sentinels(
         secret.get_secret_value() if secret else None
         for secret in (settings.redis_password, settings.redis_sentinel_password)
     )
-    sentinels = Sentinel(  # type: ignore[no-untyped-call]
-        [(address.hostname, address.port or _SENTINEL_PORT) for address in addresses],
+    sentinels = Sentinel(
+        [(str(address.hostname), address.port or _SENTINEL_PORT) for address in addresses],
         sentinel_kwargs=options | {"password": theirs},
     )
-    client: redis.Redis = sentinels.master_for(  # type: ignore[no-untyped-call]
+    client: redis.Redis = sentinels.master_for(
         unquote(path[1]),
         db=int(path[2] or 0),
         username=unquote(parts.username or "") or None,
