@@ -1,13 +1,25 @@
 """Which of a chain of addresses is the client's. The service and `enrich` share this rule."""
 
+import re
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from ipaddress import ip_network
 
 from ipctx.address import parse, unwrap
 from ipctx.errors import IpctxError, NotAnAddressError
 
-# Inclusive ranges: IP version, first and last address.
+# Inclusive ranges, sorted and apart: IP version, first and last address.
 Proxies = tuple[tuple[int, int, int], ...]
+
+# Headers that always end in a port, and put no brackets round an IPv6 address.
+_ALWAYS_WITH_PORT = frozenset({"cloudfront-viewer-address"})
+
+# One element of a Forwarded header (RFC 7239), to be matched against the reversed text. Read from
+# the left, a quote that the client leaves open would swallow what the proxies appended.
+_REVERSED_ELEMENT = re.compile(r'((?:[^",]|"(?:[^"]|"\\)*+")*+)(?:,|\Z)')
+_PARAMETER = re.compile(r'(?:^|;)\s*+([^\s=;"]++)\s*+=\s*+("(?:[^"\\]|\\.)*+"|[^;"]*+)')
+
+_PAST_EVERY_ADDRESS = 1 << 128
 
 
 def parse_proxies(prefixes: str | Iterable[str]) -> Proxies:
@@ -23,26 +35,62 @@ def parse_proxies(prefixes: str | Iterable[str]) -> Proxies:
             ranges.append((4, unwrap(first)[1], unwrap(last)[1]))
         else:
             ranges.append((network.version, first, last))
-    return tuple(ranges)
+
+    merged: list[tuple[int, int, int]] = []
+    for version, first, last in sorted(ranges):
+        if merged and merged[-1][0] == version and first <= merged[-1][2] + 1:
+            merged[-1] = (version, merged[-1][1], max(last, merged[-1][2]))
+        else:
+            merged.append((version, first, last))
+    return tuple(merged)
+
+
+def header_hops(name: str, value: str) -> list[str]:
+    """Split a forwarding header, named in lower case, into its hops from left to right."""
+    if name == "forwarded":
+        return _forwarded_hops(value)
+    hops = value.split(",")
+    if name in _ALWAYS_WITH_PORT:
+        return [hop.rpartition(":")[0] or hop for hop in hops]
+    return hops
+
+
+def _forwarded_hops(value: str) -> list[str]:
+    backwards, position, hops = value[::-1], 0, []
+    while position < len(backwards):
+        element = _REVERSED_ELEMENT.match(backwards, position)
+        if not element:
+            hops.append("unknown")
+            break
+        position = element.end()
+        if text := element[1][::-1].strip():
+            named = [node for key, node in _PARAMETER.findall(text) if key.lower() == "for"]
+            hops.append(named[0] if len(named) == 1 and named[0].strip() else "unknown")
+    return hops[::-1]
 
 
 def bare_host(hop: str) -> str:
     """Drop the quotes, brackets and port from a hop. A bare IPv6 address is never cut."""
     hop = hop.strip().strip('"')
+    if ":" not in hop and "[" not in hop:
+        return hop
     if hop.startswith("["):
         return hop[1:].partition("]")[0]
     return hop.partition(":")[0] if hop.count(":") == 1 else hop
 
 
 def is_trusted(host: str, proxies: Proxies) -> bool:
+    if not proxies:
+        return False
     try:
         version, value = parse(host)
     except NotAnAddressError:
         return False
     # 6to4 and Teredo addresses are the sender's to choose, so they never pass for a proxy's.
-    if version == 4 and host.lstrip().startswith(("2001:", "2002:")):
+    if version == 4 and ":" in host and host.lstrip().startswith(("2001:", "2002:")):
         return False
-    return any(v == version and first <= value <= last for v, first, last in proxies)
+    found, first, last = proxies[bisect_right(proxies, (version, value, _PAST_EVERY_ADDRESS)) - 1]
+    return found == version and first <= value <= last
 
 
 def client_host(peer: str, hops: Sequence[str], proxies: Proxies) -> str:

@@ -1,0 +1,59 @@
+"""`ipctx serve`."""
+
+from typing import Annotated
+
+import typer
+
+from ipctx.cli.options import DataDirOption, IndexOption
+
+
+def serve(
+    bind: Annotated[
+        str | None,
+        typer.Option(
+            envvar="IPCTX_BIND",
+            metavar="HOST:PORT",
+            help="Where to listen. Default: 127.0.0.1:8080.",
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            envvar="IPCTX_WORKERS",
+            metavar="N",
+            help="Worker processes; each can fill one core. Default: 1.",
+        ),
+    ] = None,
+    trusted_proxies: Annotated[
+        str | None,
+        typer.Option(
+            envvar="IPCTX_TRUSTED_PROXIES",
+            metavar="CIDR,...",
+            help="The proxies whose forwarding header is believed. Default: none.",
+        ),
+    ] = None,
+    forwarded_header: Annotated[
+        str | None,
+        typer.Option(
+            envvar="IPCTX_FORWARDED_HEADER",
+            metavar="NAME",
+            help="The header that those proxies write. Default: X-Forwarded-For.",
+        ),
+    ] = None,
+    index: IndexOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Serve /bridge, the look-up API, metrics and the dashboard over HTTP."""
+    from ipctx.service.launch import launch
+    from ipctx.settings import load_settings
+
+    launch(
+        load_settings(
+            bind=bind,
+            workers=workers,
+            trusted_proxies=trusted_proxies,
+            forwarded_header=forwarded_header,
+            index=index,
+            data_dir=data_dir,
+        )
+    )

@@ -1,0 +1,121 @@
+"""Gunicorn with uvicorn workers, set up so that neither logs nor rewrites a caller's address."""
+
+import os
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from gunicorn.app.base import BaseApplication
+from starlette.types import ASGIApp
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn_worker import UvicornWorker
+
+from ipctx.errors import IpctxError
+from ipctx.settings import Settings, split_bind
+
+MAX_HEAD_BYTES = 64 * 1024
+_REFUSAL = b'{"detail":"the request line and headers are over %d bytes"}' % MAX_HEAD_BYTES
+# How long requests in flight may take to end, once a stopping worker has drained.
+_FINISH_SECONDS = 10
+
+
+class _BoundedProtocol(HttpToolsProtocol):
+    """Uvicorn's httptools protocol, which by itself would buffer a header without end."""
+
+    _in_head = True
+    _head_bytes = 0
+
+    def data_received(self, data: bytes) -> None:
+        if self._in_head:
+            self._head_bytes += len(data)
+        super().data_received(data)
+        if self._head_bytes > MAX_HEAD_BYTES:
+            self._refuse()
+
+    def on_headers_complete(self) -> None:
+        # The read that ended the head may have held some of the body too.
+        if self._head_bytes > MAX_HEAD_BYTES and self._parsed_bytes() > MAX_HEAD_BYTES:
+            self._refuse()
+        elif not self.transport.is_closing():
+            self._in_head, self._head_bytes = False, 0
+            super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        if not self._in_head:
+            super().on_body(body)
+
+    def on_message_complete(self) -> None:
+        if not self._in_head:
+            self._in_head = True
+            super().on_message_complete()
+
+    def _parsed_bytes(self) -> int:
+        return len(self.url) + sum(len(name) + len(value) + 4 for name, value in self.headers)
+
+    def _refuse(self) -> None:
+        if not self.transport.is_closing():
+            self.transport.write(
+                b"HTTP/1.1 431 Request Header Fields Too Large\r\nconnection: close\r\n"
+                b"content-type: application/json\r\ncontent-length: %d\r\n\r\n%s"
+                % (len(_REFUSAL), _REFUSAL)
+            )
+            self.transport.close()
+
+
+def listen(bind: str) -> socket.socket:
+    """Return a listening socket. Gunicorn's own would retry for five seconds, and log it all."""
+    host, port = split_bind(bind)
+    try:
+        if ":" in host:
+            return socket.create_server(
+                (host, port), family=socket.AF_INET6, dualstack_ipv6=host == "::", backlog=2048
+            )
+        return socket.create_server((socket.gethostbyname(host), port), backlog=2048)
+    except (OSError, ValueError) as error:
+        code = getattr(error, "errno", None) or 0
+        reason = os.strerror(code) if code > 0 else "no such host"
+        raise IpctxError(
+            f"cannot listen on {bind}: {reason}. Choose another with --bind."
+        ) from None
+
+
+def run(load: Callable[[], ASGIApp], listener: socket.socket, settings: Settings) -> None:
+    """Serve until a signal says to stop. Each worker calls `load` for its own app."""
+
+    class Worker(UvicornWorker):  # type: ignore[misc]
+        CONFIG_KWARGS = {  # noqa: RUF012
+            "http": _BoundedProtocol,
+            "lifespan": "on",
+            # Uvicorn logs the peer of each request and each WebSocket, and by default believes
+            # the X-Forwarded-For of a peer on loopback.
+            "access_log": False,
+            "ws": "none",
+            "proxy_headers": False,
+            "server_header": False,
+            "timeout_lame_duck": settings.drain_seconds,
+            "timeout_graceful_shutdown": _FINISH_SECONDS,
+        }
+
+    options: dict[str, Any] = {
+        "bind": f"fd://{listener.detach()}",
+        "workers": settings.workers,
+        "worker_class": Worker,
+        "keepalive": settings.keep_alive_seconds,
+        "graceful_timeout": settings.drain_seconds + _FINISH_SECONDS + 5,
+        "loglevel": "warning",
+        "proc_name": "ipctx",
+    }
+
+    class Application(BaseApplication):  # type: ignore[misc]
+        def load_config(self) -> None:
+            for name, value in options.items():
+                self.cfg.set(name, value)
+            # Newer releases open a control socket in the home folder, shared by all servers.
+            with suppress(AttributeError):
+                self.cfg.set("control_socket_disable", True)
+
+        def load(self) -> ASGIApp:
+            return load()
+
+    Application().run()
