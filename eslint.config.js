@@ -1,0 +1,23 @@
+import js from "@eslint/js";
+import globals from "globals";
+
+export default [
+  {
+    files: ["ipctx/bridge/**/*.js", "tests/bridge/**/*.js"],
+    languageOptions: { globals: globals.browser },
+    rules: {
+      ...js.configs.recommended.rules,
+      eqeqeq: "error",
+      "no-eval": "error",
+      "no-implied-eval": "error",
+      "no-new-func": "error",
+      "no-var": "error",
+      "prefer-const": "error",
+    },
+  },
+  { files: ["ipctx/bridge/static/t0.js"], languageOptions: { sourceType: "script" } },
+  {
+    files: ["ipctx/bridge/static/t2.js"],
+    languageOptions: { sourceType: "script", globals: globals.worker },
+  },
+];

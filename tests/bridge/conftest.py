@@ -1,0 +1,43 @@
+from contextlib import closing
+
+import pytest
+
+from tests import browsers
+from tests.bridge.web import Web, prebid_bundle
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with browsers.chromium() as browser:
+        yield browser
+
+
+@pytest.fixture(scope="package")
+def firefox():
+    with browsers.firefox() as browser:
+        yield browser
+
+
+@pytest.fixture
+def chromium_page(chromium):
+    with closing(chromium.new_context()) as context:
+        context.set_default_timeout(browsers.PATIENCE * 1000)
+        yield context.new_page()
+
+
+@pytest.fixture
+def firefox_page(firefox):
+    with closing(firefox.new_page()) as page:
+        yield page
+
+
+@pytest.fixture(params=["chromium_page", "firefox_page"], ids=["chromium", "firefox"])
+def page(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def web():
+    prebid_bundle()
+    with Web() as server:
+        yield server
