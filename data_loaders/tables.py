@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections import deque
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from data_loaders.errors import SourceError
 from data_loaders.text import open_text
 
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _TITLE_LINES = 50
 # Fed to the parser after the last line: it comes back alone unless a quote was left open.
 _END = "\0end\0"
@@ -80,7 +81,7 @@ def _find_header(
     path: Path, lines: Iterator[str], required: Required, renamed: Mapping[str, str]
 ) -> tuple[_Header, list[str]]:
     """Consume lines up to the header; return it, and any lines that were read past it."""
-    separators = _SEPARATORS
+    separators = SEPARATORS
     choices = [(need,) if isinstance(need, str) else need for need in required]
     missing = choices
     # A comment that lists the columns is the header only if no real one follows.
@@ -89,10 +90,10 @@ def _find_header(
     seen = 0
     for number, line in enumerate(lines, 1):
         past.append(line)
-        if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', line, re.IGNORECASE):
-            separators = declared[1]
+        if declared := declared_separator(line):
+            separators = declared
             continue
-        if not line.strip(_SEPARATORS + ' "\n'):
+        if not line.strip(SEPARATORS + ' "\n'):
             continue
         is_comment = line.lstrip('" ').startswith("#")
         splits = [(separator, _split(line, separator)) for separator in separators]
@@ -123,3 +124,55 @@ def _split(line: str, separator: str) -> list[str]:
     except csv.Error:
         return []
     return [cell.strip() for cell in cells]
+
+
+def declared_separator(line: str) -> str | None:
+    """Return the separator that a line such as `sep=;` declares."""
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', line, re.IGNORECASE)
+    return declared[1] if declared else None
+
+
+def split_rows(
+    lines: Iterable[str], separator: str, limit: int
+) -> Iterator[tuple[int, list[str] | None]]:
+    """Yield the first line number and the trimmed cells of each row that is not blank.
+
+    A line whose quotation mark is not properly closed within `limit` characters yields None, and
+    costs only itself: the csv module would run the rows after it together into one cell.
+    """
+    mark = re.escape(separator)
+    inside = '(?:[^"]++|"")*+'
+    cell = f' *+(?:"{inside}" *|(?!")[^{mark}]*+)'
+    left_open = re.compile(f'(?:{cell}{mark})*+ *"{inside}').fullmatch
+    sound = re.compile(f'(?:{cell}{mark})*+(?:{cell}| *"{inside})').fullmatch
+    quoted_cells = re.compile(f' *(?:"({inside})" *{mark}|([^{mark}]*){mark})').findall
+    source = enumerate(lines, 1)
+    again: deque[tuple[int, str]] = deque()
+
+    def following() -> tuple[int, str] | None:
+        return again.popleft() if again else next(source, None)
+
+    def continued(start: str) -> str | None:
+        taken, size = [], len(start)
+        while size <= limit and (item := following()):
+            taken.append(item)
+            size += len(item[1]) + 1
+            if not sound(f'"{item[1]}'):
+                break
+            if not left_open(f'"{item[1]}'):
+                return "\n".join([start, *(line for _, line in taken)])
+        again.extendleft(reversed(taken))
+        return None
+
+    while item := following():
+        number, line = item
+        if '"' not in line:
+            cells = [cell.strip() for cell in line.split(separator)]
+        elif row := (continued(line) if left_open(line) else line):
+            found = quoted_cells(row + separator)
+            cells = [(quoted.replace('""', '"') or bare).strip() for quoted, bare in found]
+        else:
+            yield number, None
+            continue
+        if any(cells):
+            yield number, cells

@@ -28,6 +28,8 @@ else:
 log = logging.getLogger(__name__)
 
 _BUFFER = 1 << 16
+_MAGIC = 6  # enough bytes to tell any compression or byte-order mark
+_ZSTD = (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")  # pzstd opens with a frame to be skipped
 _DAMAGE = (zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile, OSError)
 _MARKS = (  # UTF-32 comes first, because its mark begins like UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,6 +72,25 @@ class _Checked(io.RawIOBase):
         return len(data)
 
 
+class _Pipe(io.RawIOBase):
+    """Makes the first read of a pipe long enough to tell its kind by, however slow the writer."""
+
+    def __init__(self, stream: io.BufferedReader) -> None:
+        self._stream = stream
+        self._least = _MAGIC
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = more = self._stream.read1(len(buffer))
+        while more and len(data) < self._least and b"\n" not in data:
+            data += (more := self._stream.read1(len(buffer) - len(data)))
+        self._least = 0
+        buffer[: len(data)] = data
+        return len(data)
+
+
 def _only_member(stream: IO[bytes], path: Path, stack: ExitStack) -> IO[bytes]:
     try:
         archive = stack.enter_context(zipfile.ZipFile(stream))
@@ -102,15 +123,26 @@ def open_binary(path: Path) -> Iterator[io.BufferedReader]:
 
     Raises SourceError if it cannot be opened, or later if it proves damaged or cut short.
     """
+    with open_file(path) as file, unpack(file, path) as stream:
+        yield stream
+
+
+def open_file(path: Path) -> io.BufferedReader:
+    """Open a file's bytes as they are. Raises SourceError if it cannot be opened."""
+    try:
+        return io.BufferedReader(io.FileIO(path), _BUFFER)
+    except OSError as error:
+        raise SourceError(path, f"cannot be read ({error.strerror})") from None
+
+
+@contextmanager
+def unpack(file: io.BufferedReader, path: Path) -> Iterator[io.BufferedReader]:
+    """As `open_binary`, for a file that is already open. `path` names it in messages."""
     with ExitStack() as stack:
-        try:
-            file = stack.enter_context(path.open("rb", buffering=_BUFFER))
-        except OSError as error:
-            raise SourceError(path, f"cannot be read ({error.strerror})") from None
-        stream: Any = file
+        stream: Any = file if file.seekable() else io.BufferedReader(_Pipe(file), _BUFFER)
         # Twice, because a download that was already compressed often gets compressed again.
         for _ in range(2):
-            magic = stream.peek(6)
+            magic = stream.peek(_MAGIC)
             packed: Any
             if magic.startswith(b"\x1f\x8b"):
                 packed = gzip.GzipFile(fileobj=stream)
@@ -118,7 +150,7 @@ def open_binary(path: Path) -> Iterator[io.BufferedReader]:
                 packed = bz2.BZ2File(stream)
             elif magic.startswith(b"\xfd7zXZ\x00"):
                 packed = lzma.LZMAFile(stream)  # noqa: SIM115 - the stack closes it
-            elif magic.startswith(b"\x28\xb5\x2f\xfd"):
+            elif magic.startswith(_ZSTD):
                 packed = zstd.ZstdFile(stream)
             elif magic.startswith(b"PK\x03\x04"):
                 packed = _only_member(stream, path, stack)
@@ -148,22 +180,49 @@ def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
     Unless `encoding` names a code page, bytes that are not UTF-8 are read as Windows-1252, with a
     warning if the file opens with any. Raises SourceError as `open_binary` does.
     """
-    with open_binary(path) as stream:
-        head = stream.peek(_BUFFER)
-        if head.startswith(b"\xd0\xcf\x11\xe0"):
-            raise SourceError(path, _WORKBOOK)
-        chosen = detect_encoding(head)
-        errors = "windows-1252-fallback" if chosen.startswith("utf-8") else "replace"
-        if chosen == "utf-8" and encoding:
-            chosen, errors = encoding, "replace"
-        elif chosen == "utf-8":
-            _check_utf8(path, head)
-        try:
-            text = io.TextIOWrapper(stream, encoding=chosen, errors=errors)
-        except LookupError:
-            raise SourceError(path, f"there is no encoding called {chosen!r}") from None
-        with text:
-            yield text
+    with open_binary(path) as stream, decode(stream, path, encoding) as text:
+        yield text
+
+
+def decode(stream: io.BufferedReader, path: Path, encoding: str | None = None) -> TextIO:
+    """As `open_text`, for content that is already open. `path` names it in messages."""
+    # A log that was emptied under its writer, as logrotate's copytruncate does, opens with zeros.
+    while (head := stream.peek(_BUFFER)).startswith(bytes(8)):
+        stream.read(len(head) - len(head.lstrip(b"\0")))
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise SourceError(path, _WORKBOOK)
+    chosen = detect_encoding(head)
+    errors = "windows-1252-fallback" if chosen.startswith("utf-8") else "replace"
+    if chosen == "utf-8" and encoding:
+        chosen, errors = encoding, "replace"
+    elif chosen == "utf-8":
+        _check_utf8(path, head)
+    try:
+        return io.TextIOWrapper(stream, encoding=chosen, errors=errors)
+    except LookupError:
+        raise SourceError(path, f"there is no encoding called {chosen!r}") from None
+
+
+def arriving_lines(file: io.BufferedReader) -> Iterator[list[str]]:
+    """Yield the lines that have arrived so far, never waiting for more while there are some.
+
+    No content is refused: bad bytes become U+FFFD, as does the bulk of a very long line.
+    """
+    pipe = _Pipe(file)
+    data = pipe.read(_BUFFER)
+    # A line end with no zero near it shows that what looks like UTF-16's mark is only bad bytes.
+    narrow = b"\n" in data[:-1] and b"\0" not in data
+    decoder = io.IncrementalNewlineDecoder(
+        codecs.getincrementaldecoder("utf-8" if narrow else detect_encoding(data))("replace"), True
+    )
+    rest = ""
+    while data:
+        *lines, rest = (rest + decoder.decode(data).replace("\ufeff", "")).split("\n")
+        rest = rest if len(rest) < _BUFFER else "\ufffd"
+        yield lines
+        data = pipe.read(_BUFFER)
+    if rest := rest + decoder.decode(b"", final=True):
+        yield [rest.removesuffix("\n")]
 
 
 def _check_utf8(path: Path, head: bytes) -> None:

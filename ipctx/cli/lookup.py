@@ -1,10 +1,12 @@
 """`ipctx lookup`."""
 
 import sys
-from typing import Annotated
+from io import BufferedReader
+from typing import Annotated, cast
 
 import typer
 
+from data_loaders.text import arriving_lines
 from ipctx.address import parse
 from ipctx.cli.options import DataDirOption, IndexOption
 from ipctx.errors import NotAnAddressError
@@ -21,9 +23,14 @@ def lookup(
 ) -> None:
     """Print each address's vector as a line of JSON, in order; null for a non-address."""
     opened = choose_index(index, data_dir)
-    answers = [vector.to_json() for vector in opened.vectors]
-    for address in addresses or sys.stdin:
+    answers = [f"{vector.to_json()}\n" for vector in opened.vectors]
+
+    def answer(address: str) -> str:
         try:
-            print(answers[opened.code(*parse(address))])
+            return answers[opened.code(*parse(address))]
         except NotAnAddressError:
-            print("null")
+            return "null\n"
+
+    groups = [addresses] if addresses else arriving_lines(cast(BufferedReader, sys.stdin.buffer))
+    for group in groups:
+        print("".join(map(answer, group)), end="", flush=True)

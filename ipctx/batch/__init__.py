@@ -1,0 +1,1 @@
+"""Enrichment of log files: read, look up, take the addresses out, write."""

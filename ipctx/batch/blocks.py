@@ -1,0 +1,46 @@
+"""Text in blocks of whole lines, so that memory does not grow with the file or with a line."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TextIO
+
+import polars as pl
+
+LINE_LIMIT = 1 << 20
+TOO_LONG = f"longer than the limit of {LINE_LIMIT:,} characters"
+BLOCK_SIZE = 1 << 22
+
+# Files joined with `cat` keep their byte-order marks, and DOS ends a file with ^Z.
+PADDING = " \t\ufeff\0\x1a"
+
+
+@dataclass(frozen=True)
+class Block:
+    """Lines from number `first` on. One that is over the limit may be cut, but stays over it."""
+
+    first: int
+    text: str
+
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    def frame(self) -> pl.DataFrame:
+        """Return the `number` and `text` of lines that are not blank. Too long a text is null."""
+        lines = pl.Series("text", [self.text]).str.split("\n")[0].alias("text")
+        if lines.str.len_bytes().max() > LINE_LIMIT:
+            lines = lines.set(lines.str.len_chars() > LINE_LIMIT, None)
+        numbers = pl.int_range(self.first, self.first + len(lines), eager=True)
+        frame = pl.DataFrame({"number": numbers, "text": lines})
+        return frame.filter(lines.str.contains(f"[^{PADDING}]").fill_null(True))
+
+
+def read_blocks(file: TextIO) -> Iterator[Block]:
+    first = 1
+    while text := file.read(BLOCK_SIZE):
+        if not text.endswith("\n"):
+            text += (rest := file.readline(LINE_LIMIT + 1))
+            while rest and not rest.endswith("\n"):
+                rest = file.readline(LINE_LIMIT)
+        text = text.removesuffix("\n")
+        yield Block(first, text)
+        first += text.count("\n") + 1

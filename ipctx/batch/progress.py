@@ -1,0 +1,86 @@
+"""What `enrich` says on standard error. None of it quotes the input."""
+
+import sys
+from collections.abc import Sequence
+from typing import Self
+
+from rich import progress as bars
+from rich.console import Console
+
+from ipctx.batch.files import Input
+from ipctx.batch.tally import Tally
+
+_LINES_NAMED = 20
+
+
+def _say(text: str) -> None:
+    # A name from a file must not be able to steer the terminal.
+    print("".join(c if c.isprintable() else "?" for c in text), file=sys.stderr)
+
+
+class Progress:
+    """The detected formats, the skipped lines and, on a terminal, a bar."""
+
+    def __init__(self, inputs: Sequence[Input], *, bar: bool) -> None:
+        sizes = [source.size for source in inputs]
+        self._bar = bars.Progress(
+            bars.BarColumn(),
+            bars.TaskProgressColumn(),
+            bars.TextColumn("{task.fields[rows]:,} rows"),
+            bars.TimeRemainingColumn(),
+            console=Console(stderr=True, soft_wrap=True),
+            transient=True,
+            redirect_stdout=False,
+            disable=not bar,
+        )
+        total = None if None in sizes else sum(filter(None, sizes))
+        self._task = self._bar.add_task("", total=total, rows=0)
+        self._done = self._started = self._named = 0
+        self._detected = ""
+
+    def __enter__(self) -> Self:
+        if not self._bar.disable:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def start(self, source: Input, title: str, field: str | None) -> None:
+        self._done, self._started = self._started, self._started + (source.size or 0)
+        detected = f"{title}; client address in {field}" if field else title
+        if detected != self._detected:
+            _say(f"{source.name}: {detected}")
+        self._detected = detected
+
+    def advance(self, position: int, rows: int) -> None:
+        self._bar.update(self._task, completed=self._done + position, rows=rows)
+
+    def skip(self, source: Input, line: int, cause: str) -> None:
+        self._named += 1
+        if self._named <= _LINES_NAMED:
+            _say(f"{source.name}, line {line}: skipped, {cause}")
+        elif self._named == _LINES_NAMED + 1:
+            _say("Further skipped lines are only counted.")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def summarise(tally: Tally, destination: str, seconds: float, kept_addresses: bool) -> None:
+    parts = [f"Wrote {_counted(tally.rows, 'row')} {destination} in {seconds:.1f} s"]
+    if unusable := tally.rows - tally.located:
+        parts.append(f"{unusable:,} without a usable address")
+    if tally.skipped:
+        parts.append(f"{_counted(tally.skipped, 'line')} skipped")
+    parts.append("addresses kept" if kept_addresses else "addresses removed")
+    _say("; ".join(parts) + ".")
+    if warning := tally.proxy_warning():
+        _say(f"Warning: {warning}")
+    elif tally.located:
+        shares = ((name, rows / tally.located) for name, rows in tally.by_egress().most_common())
+        _say("Egress: " + ", ".join(f"{name} {share:.1%}" for name, share in shares))
+    elif tally.rows:
+        _say("Warning: no row has a usable address. If a field holds one, name it with --field.")

@@ -1,0 +1,201 @@
+"""Enriched rows as JSON Lines, CSV or Parquet."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from io import BytesIO
+from tempfile import TemporaryFile
+from typing import IO, Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from polars.io.plugins import register_io_source
+
+from ipctx.batch.fields import distinct
+from ipctx.batch.readers.json_records import leaves
+from ipctx.batch.scrub import to_json
+from ipctx.errors import IpctxError
+from ipctx.index.columns import vector_table
+from ipctx.vector import Vector
+
+VECTOR = "x_ip"
+COLUMN_LIMIT = 2000
+
+# What a spreadsheet takes for the start of a formula, in its full-width form too.
+_FORMULA = r"^(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])"
+_HARMLESS = r"^(?:-|[+-]?[0-9]+(?:[.,][0-9]+)?)$"
+_TOO_WIDE = f"the records have over {COLUMN_LIMIT:,} different fields; write JSON Lines instead"
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Turns batches into pieces of the output, on any thread, and writes them in order."""
+
+    format: str
+    endings: pl.Series
+    structs: pl.Series
+
+    @classmethod
+    def make(cls, output_format: str, vectors: Sequence[Vector]) -> "Encoder":
+        texts = [*(vector.to_json() for vector in vectors), "null"]
+        table = vector_table(vectors).cast({"egress": pl.String, "size": pl.String})
+        structs = table.select(pl.when(pl.col("egress").is_not_null()).then(pl.struct(pl.all())))
+        endings = pl.Series([f'"{VECTOR}":{text}}}' for text in texts])
+        return cls(output_format, endings, structs.to_series().alias(VECTOR))
+
+    def encode(self, rows: pl.DataFrame, nested: bool, codes: NDArray[np.uint32]) -> bytes:
+        buffer = BytesIO()
+        if self.format == "jsonl":
+            lines = pl.DataFrame({"end": self.endings.gather(codes)})
+            if rows.width:
+                lines = _json_lines(rows, nested, lines)
+            else:
+                lines = lines.select(pl.lit("{") + pl.col("end"))
+            lines.write_csv(buffer, include_header=False, quote_style="never")
+        else:
+            table = _flattened(rows.to_series()) if nested else rows
+            vectors = self.structs.gather(codes)
+            pl.DataFrame([*_making_room(table), vectors]).write_ipc(buffer, compression="lz4")
+        return buffer.getvalue()
+
+    def write(self, pieces: Iterable[bytes], file: IO[bytes]) -> None:
+        if self.format == "jsonl":
+            for piece in pieces:
+                write_all(file, piece)
+            return
+        # A table's columns are known only after its last record, so the pieces wait on disk.
+        with TemporaryFile() as spool:
+            sizes = []
+            empty = pl.DataFrame([self.structs.clear()])
+            for piece in pieces:
+                sizes.append(spool.write(piece))
+                empty = _widened(empty, pl.read_ipc(BytesIO(piece), n_rows=0).schema)
+            spool.seek(0)
+            tables = (_fitted(pl.read_ipc(BytesIO(spool.read(n))), empty.schema) for n in sizes)
+            if self.format == "parquet":
+                _write_parquet(tables, empty.schema, file)
+            else:
+                _write_csv(empty, tables, "\t" if self.format == "tsv" else ",", file)
+
+
+def write_all(file: IO[bytes], data: bytes) -> None:
+    """An unbuffered standard output may take only a part of what it is given."""
+    view = memoryview(data)
+    while view:
+        view = view[file.write(view) :]
+
+
+def _making_room(table: pl.DataFrame) -> pl.DataFrame:
+    """Rename what is called like the vector, as in a file that was enriched before."""
+    taken = [VECTOR, *(f"{VECTOR}.{name}" for name in Vector.__dataclass_fields__)]
+    names = distinct([*taken, *table.columns])[len(taken) :]
+    return table.rename(dict(zip(table.columns, names, strict=True)))
+
+
+def _json_lines(rows: pl.DataFrame, nested: bool, ends: pl.DataFrame) -> pl.DataFrame:
+    """Return columns that make a line when joined by commas. Each vector's JSON is made once."""
+    texts = rows.to_series() if nested else _making_room(rows).to_struct().struct.json_encode()
+    lines = ends.select(texts.str.strip_suffix("}").alias("start"), "end")
+    if not nested:
+        return lines
+    start = pl.col("start")
+    return lines.select(pl.when(start == "{").then(start).otherwise(start + ",") + pl.col("end"))
+
+
+def _flattened(records: pl.Series) -> pl.DataFrame:
+    columns: dict[str, list[Any]] = {}
+    for row, text in enumerate(records):
+        for name, value in leaves(json.loads(text)):
+            while len(column := columns.setdefault(name, [])) > row:
+                name += " (2)"  # both {"a.b": 1} and {"a": {"b": 2}}
+            column += [None] * (row - len(column))
+            column.append(value)
+        if len(columns) > COLUMN_LIMIT:
+            raise IpctxError(_TOO_WIDE)
+    names = distinct(map(_valid, columns))
+    filled = (values + [None] * (len(records) - len(values)) for values in columns.values())
+    return pl.DataFrame(dict(zip(names, map(_typed, filled), strict=True)))
+
+
+def _valid(text: str) -> str:
+    return text.encode(errors="replace").decode()
+
+
+def _typed(values: list[Any]) -> pl.Series:
+    """Keep a column's type if it has just one; else make it text, with JSON for what is not."""
+    kinds = set(map(type, values)) - {type(None)}
+    largest = max((abs(value) for value in values if type(value) is int), default=0)
+    if kinds <= {bool} or (kinds == {int} and largest < 2**63):
+        return pl.Series(values)
+    if kinds <= {int, float} and largest <= 2**53:
+        return pl.Series(values, dtype=pl.Float64)
+    texts = [v if v is None else _valid(v) if type(v) is str else to_json(v) for v in values]
+    return pl.Series(texts, dtype=pl.String)
+
+
+def _widened(empty: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
+    """Return a table of no rows that can hold both. The vector stays last."""
+    kinds = dict(empty.schema)
+    for name, kind in schema.items():
+        old = kinds.get(name, pl.Null())
+        if old == pl.Null or old == kind:
+            kinds[name] = kind
+        elif old.is_numeric() and kind.is_numeric():
+            kinds[name] = pl.Int64() if old.is_integer() and kind.is_integer() else pl.Float64()
+        elif kind != pl.Null:
+            kinds[name] = pl.String()
+    if len(kinds) > COLUMN_LIMIT:
+        raise IpctxError(_TOO_WIDE)
+    kinds[VECTOR] = kinds.pop(VECTOR)
+    return pl.DataFrame(schema=kinds)
+
+
+def _fitted(table: pl.DataFrame, schema: pl.Schema) -> pl.DataFrame:
+    columns = []
+    for name, kind in schema.items():
+        column = table.get_column(name, default=pl.Series(name, [], kind).clear(table.height))
+        columns.append(_as_text(column) if kind == pl.String else column.cast(kind))
+    return pl.DataFrame(columns)
+
+
+def _as_text(column: pl.Series) -> pl.Series:
+    if column.dtype == pl.Duration:
+        return column.dt.to_string()
+    if not column.dtype.is_nested():
+        return column.cast(pl.String)
+    wrapped = column.alias("").to_frame().to_struct(column.name).struct.json_encode()
+    return wrapped.str.strip_prefix('{"":').str.strip_suffix("}").replace("null", None)
+
+
+def _write_parquet(tables: Iterator[pl.DataFrame], schema: pl.Schema, file: IO[bytes]) -> None:
+    register_io_source(lambda *_: tables, schema=schema).sink_parquet(file, row_group_size=50_000)
+
+
+def _write_csv(
+    empty: pl.DataFrame, tables: Iterable[pl.DataFrame], separator: str, file: IO[bytes]
+) -> None:
+    def write(table: pl.DataFrame) -> None:
+        buffer = BytesIO()
+        cells = pl.DataFrame([_inert(column) for column in table])
+        cells.write_csv(buffer, include_header=False, separator=separator)
+        write_all(file, buffer.getvalue())
+
+    def spread(table: pl.DataFrame) -> list[pl.Series]:
+        parts = table[VECTOR].struct.unnest()
+        return [*table.drop(VECTOR), *(part.alias(f"{VECTOR}.{part.name}") for part in parts)]
+
+    write(pl.DataFrame([[column.name for column in spread(empty)]], orient="row"))
+    for table in tables:
+        write(pl.DataFrame(spread(table)))
+
+
+def _inert(column: pl.Series) -> pl.Series:
+    """Put an apostrophe before text that a spreadsheet would run."""
+    if column.dtype.is_numeric():
+        return column
+    text = _as_text(column)
+    # Where the list separator is a semicolon, a spreadsheet starts a cell there, quoted or not.
+    text = text.str.replace_all(r"([;\t\n\r][\s\"]*)([=@]|[+-][^;]*[(|!])", "${1}'${2}")
+    runs = text.str.contains(_FORMULA) & ~text.str.contains(_HARMLESS)
+    return ("'" + text).zip_with(runs, text).replace("", None).alias(column.name)
