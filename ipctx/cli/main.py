@@ -17,7 +17,7 @@ COMMANDS = {
     "serve": ("serve", "serve"),
     "lookup": ("lookup", "lookup"),
     "enrich": ("enrich", "enrich"),
-    "update": ("sources", "update"),
+    "update": ("update", "update"),
     "sources": ("sources", "sources"),
     "build": ("classifier", "build"),
     "explain": ("classifier", "explain"),

@@ -44,3 +44,12 @@ MinCrowdOption = Annotated[
 JsonOption = Annotated[
     bool, typer.Option("--json", envvar="IPCTX_JSON", help="Print JSON instead of a table.")
 ]
+ModelOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--model",
+        envvar="IPCTX_CLASSIFIER_MODEL",
+        metavar="FILE",
+        help="A classifier from `ipctx train`. Default: the one in the package.",
+    ),
+]
