@@ -25,7 +25,7 @@ async def read_addresses(request: Request, settings: Settings) -> list[object]:
         raise HTTPException(422, f"the body has no list of addresses; {_SHAPE}")
     if len(addresses) > settings.max_batch:
         raise HTTPException(
-            413,
+            422,
             f"a batch holds at most {settings.max_batch} addresses; "
             "split it, or raise IPCTX_MAX_BATCH",
         )

@@ -156,12 +156,15 @@ def _add_operators_routes(api: FastAPI, worker: Worker, token_in_link: bool) -> 
 
     no_token = _refusals({401: "The token is missing or wrong."})
     guarded: dict[str, Any] = {"dependencies": [_BEARER, Depends(with_token)]}
-    limits = f"Over {settings.max_body_bytes} bytes or {settings.max_batch} addresses."
+    bad_bodies = {
+        413: f"The body is over {settings.max_body_bytes} bytes.",
+        422: f"The body has another shape, or over {settings.max_batch} addresses.",
+    }
 
     @api.post(
         "/v1/lookup",
         response_model=schemas.Vectors,
-        responses=no_token | _refusals({413: limits, 422: "The body has another shape."}),
+        responses=no_token | _refusals(bad_bodies),
         openapi_extra=schemas.addresses_body(settings.max_batch),
         **guarded,
     )

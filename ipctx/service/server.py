@@ -1,10 +1,11 @@
 """Gunicorn with uvicorn workers, set up so that neither logs nor rewrites a caller's address."""
 
 import os
+import signal
 import socket
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, ClassVar
 
 from gunicorn.app.base import BaseApplication
 from starlette.types import ASGIApp
@@ -63,6 +64,35 @@ class _BoundedProtocol(HttpToolsProtocol):
             self.transport.close()
 
 
+class _Worker(UvicornWorker):  # type: ignore[misc]
+    CONFIG_KWARGS: ClassVar[dict[str, Any]] = {
+        "http": _BoundedProtocol,
+        "lifespan": "on",
+        # Uvicorn logs the peer of each request and each WebSocket, and by default believes the
+        # X-Forwarded-For of a peer on loopback.
+        "access_log": False,
+        "ws": "none",
+        "proxy_headers": False,
+        "server_header": False,
+        "timeout_graceful_shutdown": _FINISH_SECONDS,
+    }
+
+    def init_signals(self) -> None:
+        super().init_signals()
+        # Uvicorn stops on Ctrl-C and then raises it again, which gunicorn would log as a fault.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def handle_exit(self, sig: int, frame: object) -> None:
+        # This gets gunicorn's SIGQUIT, and as inherited sets a flag that uvicorn never reads.
+        signal.raise_signal(signal.SIGTERM)
+
+    async def callback_notify(self) -> None:
+        self.notify()
+        # A worker whose master was killed must not keep the port.
+        if os.getppid() != self.ppid:
+            signal.raise_signal(signal.SIGTERM)
+
+
 def listen(bind: str) -> socket.socket:
     """Return a listening socket. Gunicorn's own would retry for five seconds, and log it all."""
     host, port = split_bind(bind)
@@ -83,24 +113,15 @@ def listen(bind: str) -> socket.socket:
 def run(load: Callable[[], ASGIApp], listener: socket.socket, settings: Settings) -> None:
     """Serve until a signal says to stop. Each worker calls `load` for its own app."""
 
-    class Worker(UvicornWorker):  # type: ignore[misc]
-        CONFIG_KWARGS = {  # noqa: RUF012
-            "http": _BoundedProtocol,
-            "lifespan": "on",
-            # Uvicorn logs the peer of each request and each WebSocket, and by default believes
-            # the X-Forwarded-For of a peer on loopback.
-            "access_log": False,
-            "ws": "none",
-            "proxy_headers": False,
-            "server_header": False,
-            "timeout_lame_duck": settings.drain_seconds,
-            "timeout_graceful_shutdown": _FINISH_SECONDS,
-        }
+    def set_timing(arbiter: object, worker: _Worker) -> None:
+        worker.config.timeout_lame_duck = settings.drain_seconds
+        worker.config.timeout_notify = 1
 
     options: dict[str, Any] = {
         "bind": f"fd://{listener.detach()}",
         "workers": settings.workers,
-        "worker_class": Worker,
+        "worker_class": _Worker,
+        "post_fork": set_timing,
         "keepalive": settings.keep_alive_seconds,
         "graceful_timeout": settings.drain_seconds + _FINISH_SECONDS + 5,
         "loglevel": "warning",
