@@ -29,19 +29,19 @@ class Settings(RedisSettings, BridgeSettings):
     data_dir: Path | None = None
 
     bind: str = "127.0.0.1:8080"
-    workers: int = Field(1, ge=1)
-    keep_alive_seconds: int = Field(75, ge=1)
-    drain_seconds: int = Field(1, ge=0)
+    workers: int = Field(default=1, ge=1)
+    keep_alive_seconds: int = Field(default=75, ge=1)
+    drain_seconds: int = Field(default=1, ge=0)
     run_dir: Path | None = None
 
     trusted_proxies: str = ""
     forwarded_header: str = "X-Forwarded-For"
 
     api_token: SecretStr | None = None
-    max_batch: int = Field(10_000, ge=1)
-    max_body_bytes: int = Field(1 << 20, ge=1)
+    max_batch: int = Field(default=10_000, ge=1)
+    max_body_bytes: int = Field(default=1 << 20, ge=1)
 
-    stale_days: float = Field(7, gt=0)
+    stale_days: float = Field(default=7, gt=0)
 
     @field_validator("bind")
     @classmethod

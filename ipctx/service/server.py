@@ -19,6 +19,7 @@ MAX_HEAD_BYTES = 64 * 1024
 _REFUSAL = b'{"detail":"the request line and headers are over %d bytes"}' % MAX_HEAD_BYTES
 # How long requests in flight may take to end, once a stopping worker has drained.
 _FINISH_SECONDS = 10
+_FIRST_REQUEST_SECONDS = 3
 
 
 class _BoundedProtocol(HttpToolsProtocol):
@@ -50,6 +51,13 @@ class _BoundedProtocol(HttpToolsProtocol):
         if not self._in_head:
             self._in_head = True
             super().on_message_complete()
+
+    def shutdown(self) -> None:
+        # Uvicorn would drop a connection that was just accepted, whose request is on its way.
+        if self.cycle is None:
+            self.loop.call_later(_FIRST_REQUEST_SECONDS, super().shutdown)
+        else:
+            super().shutdown()
 
     def _parsed_bytes(self) -> int:
         return len(self.url) + sum(len(name) + len(value) + 4 for name, value in self.headers)
