@@ -1,0 +1,1 @@
+"""The vendor's tools behind `ipctx person`. Only `fitting` imports torch."""
