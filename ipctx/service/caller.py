@@ -4,28 +4,48 @@ from starlette.types import Scope
 
 from ipctx.address import parse
 from ipctx.errors import NotAnAddressError
-from ipctx.forwarding import Proxies, client_host, header_hops, is_trusted
+from ipctx.forwarding import bare_host, client_host, header_hops, is_trusted, parse_proxies
+from ipctx.settings import Settings
 
 # A peer on a Unix socket has no address. It is on this machine, so it counts as loopback.
-_LOCAL = "127.0.0.1"
+_LOCAL = ("127.0.0.1", 0)
+_MOST_PROXIES_KEPT = 4096
 
 
-def find_caller(
-    scope: Scope, header: bytes, proxies: Proxies
-) -> tuple[tuple[int, int] | None, str]:
-    """Return the caller's parsed address, or None, and which of `counts.VIAS` led to it."""
-    client = scope.get("client")
-    host = (client and client[0]) or _LOCAL
-    lines = [value for name, value in scope["headers"] if name == header]
-    if not is_trusted(host, proxies):
-        via = "header_untrusted" if lines else "peer"
-    elif lines:
-        via = "header"
-        hops = header_hops(header.decode(), b",".join(lines).decode("latin-1"))
-        host = client_host(host, hops, proxies)
-    else:
-        via = "header_missing"
-    try:
-        return parse(host), via
-    except NotAnAddressError:
-        return None, "header_unreadable" if via == "header" else via
+class Callers:
+    """The rule of `forwarding`, applied to ASGI requests."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._proxies = parse_proxies(settings.trusted_proxies)
+        self._header = settings.forwarded_header.lower()
+        self._header_bytes = self._header.encode()
+        # The same few proxies send every request. No visitor's address is kept.
+        self._known_proxies: set[str] = set()
+
+    def find(self, scope: Scope) -> tuple[tuple[int, int] | None, str]:
+        """Return the caller's parsed address, or None, and which of `counts.VIAS` led to it."""
+        host = (scope.get("client") or _LOCAL)[0] or _LOCAL[0]
+        header, lines = self._header_bytes, []
+        for name, value in scope["headers"]:
+            if name == header:
+                lines.append(value)
+
+        if host not in self._known_proxies and not self._is_proxy(host):
+            via = "header_untrusted" if lines else "peer"
+        elif lines:
+            via = "header"
+            hops = header_hops(self._header, b",".join(lines).decode("latin-1"))
+            # With a trusted peer and one hop, the walk can end nowhere else.
+            host = (len(hops) == 1 and bare_host(hops[0])) or client_host(host, hops, self._proxies)
+        else:
+            via = "header_missing"
+        try:
+            return parse(host), via
+        except NotAnAddressError:
+            return None, "header_unreadable" if via == "header" else via
+
+    def _is_proxy(self, peer: str) -> bool:
+        trusted = is_trusted(peer, self._proxies)
+        if trusted and len(self._known_proxies) < _MOST_PROXIES_KEPT:
+            self._known_proxies.add(peer)
+        return trusted

@@ -1,5 +1,6 @@
 """Gunicorn with uvicorn workers, set up so that neither logs nor rewrites a caller's address."""
 
+import gc
 import os
 import signal
 import socket
@@ -147,4 +148,7 @@ def run(load: Callable[[], ASGIApp], listener: socket.socket, settings: Settings
         def load(self) -> ASGIApp:
             return load()
 
+    # Or each worker's collector would touch, and so copy, every page that it shares with this one.
+    gc.collect()
+    gc.freeze()
     Application().run()

@@ -134,8 +134,9 @@ def _source(source: SourceState, snapshot: Snapshot) -> SourceStatus:
 
 
 def _replica(replica: Replica, snapshot: Snapshot) -> ReplicaStatus:
-    # Without Redis, the follower knows only of its own worker.
-    workers = len(snapshot.workers) if snapshot.redis == "off" else replica.workers
+    # With no Redis to ask, the follower knows only of its own worker.
+    own = replica.name == snapshot.settings.replica_name
+    workers = max(replica.workers, len(snapshot.workers) if own else 0)
     versions = list(replica.versions)
     return ReplicaStatus(replica.name, versions, workers, replica.degraded, replica.seen)
 

@@ -9,11 +9,10 @@ from starlette.types import Scope
 
 from ipctx.bridge.site import Site
 from ipctx.errors import IndexFileError
-from ipctx.forwarding import parse_proxies
 from ipctx.index.follow import Follower
 from ipctx.index.reader import Index
 from ipctx.service import counts
-from ipctx.service.caller import find_caller
+from ipctx.service.caller import Callers
 from ipctx.service.problems import caller_problems
 from ipctx.service.redact import trace
 from ipctx.service.replies import Reply, render_answers
@@ -43,8 +42,7 @@ class Worker:
         self.running = False
         self._follower = follower
         self._folder = folder
-        self._proxies = parse_proxies(settings.trusted_proxies)
-        self._header = settings.forwarded_header.lower().encode()
+        self._callers = Callers(settings)
         self._switch = Lock()
         self._stopping = Event()
         self._cpu_counted = 0
@@ -74,7 +72,7 @@ class Worker:
     def answer(self, route: str, scope: Scope) -> Reply:
         """Return the reply of /bridge or /v1/context for a request's caller."""
         answers, cells = self.answers, self._tally.cells
-        address, via = find_caller(scope, self._header, self._proxies)
+        address, via = self._callers.find(scope)
         code = answers.index.code(*address) if address else -1
         cells[answers.egress_cells[code]] += 1
         cells[counts.CALLERS[via]] += 1

@@ -27,7 +27,8 @@ function duration(seconds) {
 }
 
 function age(seconds) {
-  if (seconds < 3600) return `${Math.floor(Math.max(seconds, 0) / 60)} min`;
+  if (seconds < 60) return `${Math.floor(Math.max(seconds, 0))} s`;
+  if (seconds < 3600) return `${Math.floor(seconds / 60)} min`;
   if (seconds < 2 * 86400) return `${Math.floor(seconds / 3600)} h`;
   return counted(Math.floor(seconds / 86400), "day");
 }
@@ -78,7 +79,7 @@ function showCharts({ history, recent, time }) {
   // A period that has only just begun would give a wild rate.
   const shared = { periods: history.filter((period) => period.seconds >= 1), now: time };
   const figure = (id, value, caption) => fill(id, element("b", "", value), ` ${caption}`);
-  const span = `last ${age(Math.max(recent.seconds + 30, 60))}`;
+  const span = `last ${age(recent.seconds < 60 ? recent.seconds : recent.seconds + 30)}`;
 
   const rate = (count) => (period) => count(period) / period.seconds;
   figure("traffic-figure", short(recent.requests / Math.max(recent.seconds, 1)), `a second, ${span}`);
@@ -140,12 +141,13 @@ function showSources({ sources }) {
 
 function showReplicas({ replicas, replica: own, redis }) {
   const rows = replicas.map((replica) => [
-    [replica.name, element("span", "quiet", replica.name === own ? " (this one)" : "")],
+    [replica.name, aside(replica.name === own ? "this one" : "")],
     replica.versions.map((version) => element("code", "", version.slice(0, 12))),
     whole(replica.workers),
     state(replica.degraded ? "degraded" : "well"),
   ]);
-  const note = redis === "off" ? "Without Redis, a replica knows only itself." : `Redis: ${redis}.`;
+  const alone = redis === "off" || redis === "down" ? ", so a replica knows only itself" : "";
+  const note = `Redis is ${redis === "off" ? "not in use" : redis}${alone}.`;
   fill("replicas", table(["Replica", "Version", "Workers", "State"], rows), aside(note));
 }
 
