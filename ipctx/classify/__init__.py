@@ -1,1 +1,1 @@
-"""From evidence to verdicts. Names of organisations live only here."""
+"""From evidence to verdicts. Organisations' names live here, and get no further."""

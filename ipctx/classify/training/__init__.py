@@ -1,0 +1,1 @@
+"""`ipctx train`. Only this package needs the `train` extra."""

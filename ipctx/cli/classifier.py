@@ -1,0 +1,132 @@
+"""`ipctx build`, `explain`, `train` and `evaluate`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ipctx import locations
+from ipctx.address import parse
+from ipctx.atomic import replacing
+from ipctx.cli.extras import require_extra
+from ipctx.cli.options import (
+    DataDirOption,
+    IndexOption,
+    JsonOption,
+    MinCrowdOption,
+    ModelOption,
+    SourcesOption,
+)
+from ipctx.errors import IpctxError
+from ipctx.index.choose import choose_index
+
+
+def _tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def build(
+    sources: SourcesOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="IPCTX_BUILD_OUT",
+            metavar="FILE",
+            help="The index to write. Default: the one that other commands use.",
+        ),
+    ] = None,
+    min_crowd: MinCrowdOption = 30,
+    model: ModelOption = None,
+    starter: Annotated[
+        bool,
+        typer.Option(
+            "--starter",
+            envvar="IPCTX_BUILD_STARTER",
+            help="Build the compressed index for the package, from the routing table alone.",
+        ),
+    ] = False,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Build an index from a sources folder, offline."""
+    from ipctx.classify.build import build_index
+
+    if starter and not out:
+        raise IpctxError("--starter needs --out, such as ipctx/index/starter.ipctx.xz")
+    folder, out = sources or locations.sources_dir(data_dir), out or locations.built_index(data_dir)
+    _tell(f"Building from {folder}")
+    about = build_index(folder, out, min_crowd=min_crowd, model=model, starter=starter)
+    crowd = f", in crowds of {about.smallest_crowd} or more" if about.smallest_crowd else ""
+    print(
+        f"Built {out}: {sum(about.coverage['ipv4'].values()):,} IPv4 addresses, "
+        f"{sum(about.coverage['ipv6'].values()):,} IPv6 /48s, "
+        f"{about.organisations:,} corporate organisations{crowd}"
+    )
+
+
+def explain(
+    address: Annotated[str, typer.Argument(metavar="ADDRESS", show_default=False)],
+    sources: SourcesOption = None,
+    index: IndexOption = None,
+    model: ModelOption = None,
+    as_json: JsonOption = False,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Show the evidence behind an address's vector. It names organisations, so it is local only."""
+    from ipctx.classify.explain import as_text, explain_address
+
+    version, value = parse(address)
+    opened = choose_index(index, data_dir)
+    folder = sources or locations.sources_dir(data_dir)
+    _tell(f"Reading {folder}, since an index holds no evidence")
+    account = explain_address(version, value, folder, opened, model)
+    print(json.dumps(account, indent=2) if as_json else as_text(account))
+
+
+def train(
+    out: Annotated[
+        Path, typer.Option(envvar="IPCTX_TRAIN_OUT", metavar="FILE", help="The model to write.")
+    ],
+    sources: SourcesOption = None,
+    labels: Annotated[
+        list[Path] | None,
+        typer.Option(
+            envvar="IPCTX_TRAIN_LABELS",
+            metavar="FILE",
+            help="A table of labelled networks, used beside the project's own. May be repeated.",
+        ),
+    ] = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Train the classifier. Use the result with `build --model`."""
+    require_extra("train", "sklearn", "training")
+    from ipctx.classify.model import encode_model
+    from ipctx.classify.training.train import train as fit
+
+    if out.is_dir() or out.resolve() in [path.resolve() for path in labels or ()]:
+        raise IpctxError(f"{out} is a folder or one of the inputs; choose another --out")
+    with replacing(out) as file:
+        trained = fit(sources or locations.sources_dir(data_dir), labels or [], _tell)
+        file.write(encode_model(trained.model))
+    counts = ", ".join(f"{count:,} for {head}" for head, count in trained.examples.items())
+    print(f"Wrote {out}. Labelled ASes: {counts}. Held out: {len(trained.held_out):,} ASes")
+
+
+def evaluate(
+    labels: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Tables of addresses with role, industry or staff."),
+    ],
+    index: IndexOption = None,
+    as_json: JsonOption = False,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Score an index against labelled addresses."""
+    from ipctx.classify.given import read_given
+    from ipctx.classify.score_tables import as_text
+    from ipctx.classify.scores import score
+
+    opened = choose_index(index, data_dir)
+    scores = score(opened, [row for path in labels for row in read_given(path, ("address",))])
+    print(json.dumps(scores, indent=2) if as_json else as_text(scores))

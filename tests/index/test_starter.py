@@ -1,0 +1,45 @@
+from importlib.resources import files
+
+import pytest
+
+import ipctx
+
+
+def test_the_starter_is_small_and_keeps_its_crowds():
+    about = ipctx.open().about
+    assert len(files("ipctx.index").joinpath("starter.ipctx.xz").read_bytes()) <= 3_000_000
+    assert (about.starter, list(about.sources)) == (True, ["routes"])
+    assert about.as_of
+    assert about.smallest_crowd >= 30
+    assert sum(about.coverage["ipv4"].values()) > 3_000_000_000
+
+
+@pytest.mark.parametrize(
+    ("address", "egress"),
+    [
+        ("171.64.1.1", "corporate"),
+        ("73.0.0.1", "residential"),
+        ("2601::1", "residential"),
+        ("172.56.0.1", "cellular"),
+        ("::ffff:8.8.8.8", "hosting"),
+        ("165.225.56.10", "sase"),
+        ("172.224.226.1", "relay"),
+        ("100.64.0.1", "unknown"),
+    ],
+)
+def test_the_starter_answers_for_well_known_networks(address, egress):
+    assert ipctx.open().lookup(address).egress == egress
+
+
+def test_a_spoilt_unpacked_copy_is_made_again(data_dir):
+    version = ipctx.open().version
+    [unpacked] = data_dir.iterdir()
+    unpacked.unlink()
+    unpacked.write_bytes(b"junk")
+    assert ipctx.open().version == version
+
+
+def test_the_starter_opens_with_nowhere_to_write(data_dir, monkeypatch):
+    (data_dir / "file").touch()
+    monkeypatch.setenv("IPCTX_DATA_DIR", str(data_dir / "file" / "below"))
+    assert ipctx.open().about.starter
