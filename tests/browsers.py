@@ -52,15 +52,18 @@ def _find(names):
     return next(filter(None, map(shutil.which, names)), None)
 
 
+def chromium_path(browser_type):
+    path = _find([*CHROMIUMS, browser_type.executable_path])
+    return path or missing("no Chromium: install it, or run `playwright install chromium`")
+
+
 @contextmanager
 def chromium(*flags, **options):
     """Yield a headless Playwright browser: the system's Chromium, or else Playwright's own."""
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        path = _find([*CHROMIUMS, playwright.chromium.executable_path])
-        if not path:
-            missing("no Chromium: install it, or run `.venv/bin/playwright install chromium`")
+        path = chromium_path(playwright.chromium)
         browser = playwright.chromium.launch(
             executable_path=path, args=[*CHROMIUM_FLAGS, *flags], timeout=PATIENCE * 1000, **options
         )
@@ -71,7 +74,7 @@ def chromium(*flags, **options):
 
 
 @contextmanager
-def firefox():
+def firefox(preferences=None):
     """Yield a headless Firefox with a new profile. Playwright can drive only its own build."""
     from websockets.sync.client import connect
 
@@ -79,7 +82,8 @@ def firefox():
     if not path:
         missing("no Firefox: install firefox or firefox-esr")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
-        lines = [f"user_pref({json.dumps(pair)[1:-1]});" for pair in FIREFOX_PREFERENCES.items()]
+        pairs = (FIREFOX_PREFERENCES | (preferences or {})).items()
+        lines = [f"user_pref({json.dumps(pair)[1:-1]});" for pair in pairs]
         Path(profile, "user.js").write_text("\n".join(lines))
         command = [path, "--headless", "--no-remote", "--profile", profile]
         process = subprocess.Popen(

@@ -138,6 +138,8 @@ interface Memo {
   inferred: boolean;
   visits: number;
   ids: Record<string, IdRecord | undefined>;
+  /** The strictest floor seen under ids that have no record yet. */
+  waitingFloor: number | null;
 }
 
 interface IdRecord {

@@ -67,7 +67,9 @@ def logits(model: PersonModel, features: Features) -> dict[str, NDArray[np.float
     """Return each head's logits, divided by its temperature. Their softmax is the confidence."""
     totals = sums(model, features)
     scale = model.layers[-1].scale
-    return {head.axis: totals[head.axis] * (scale / head.temperature) for head in model.heads}
+    return {
+        head.axis: np.multiply(totals[head.axis], scale / head.temperature) for head in model.heads
+    }
 
 
 def predict(model: PersonModel, features: Features) -> dict[str, list[str]]:

@@ -60,7 +60,7 @@ class Site:
 
     def document(self, vector: Vector) -> bytes:
         """Return the T1 document for a caller with this vector."""
-        return self._head + _data_block("x-ip", vector.to_dict()).encode()
+        return self._head + data_block("x-ip", vector.to_dict()).encode()
 
 
 def load_site(settings: BridgeSettings, model: PersonModel | None = None) -> Site:
@@ -139,12 +139,13 @@ def _head(
                 '<link rel="modulepreload" href="{path}" integrity="{integrity}">\n'.format(**file)
                 for file in imports
             ),
-            _data_block("config", config),
+            data_block("config", config),
         ]
     )
 
 
-def _data_block(name: str, value: Any) -> str:
+def data_block(name: str, value: Any) -> str:
+    """Return an inline JSON block, which no policy forbids and no value can break out of."""
     text = json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")
     return f'<script type="application/json" id="{name}">{text}</script>\n'
 

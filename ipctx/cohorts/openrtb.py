@@ -59,6 +59,7 @@ def user_data(
     by_axis = {AXIS_OF[emission.id]: emission for emission in emissions}
     return {
         "name": name,
+        "segment": [{"id": emission.id} for emission in by_axis.values()],
         "ext": {
             "segtax": segtax,
             "segclass": segclass,
@@ -72,7 +73,6 @@ def user_data(
                 "axes": [axis.name for axis in AXES.values() if axis.restricted],
             },
         },
-        "segment": [{"id": emission.id} for emission in by_axis.values()],
     }
 
 

@@ -1,8 +1,14 @@
 """From /bridge to a bid request, with the real Prebid.js, in Chromium and Firefox."""
 
+import time
+
+from ipctx.bridge.model_file import write_model
 from ipctx.cohorts.openrtb import label, user_data
 from ipctx.taxonomy import AXES
-from tests.bridge.web import BANK, HOME, IN_DOUBT, PERSON, SMALL_FIRM, constant_model
+from tests.bridge.web import BANK, HOME, IN_DOUBT, PERSON, SMALL_FIRM, constant_model, tcf
+from tests.browsers import PATIENCE
+from tests.conftest import write_index
+from tests.service.running import serving
 
 
 def reference(memo, auction, vector, predicted=None, segclass="m0", **options):
@@ -176,7 +182,7 @@ def test_a_hidden_tab_waits_to_be_seen_before_it_infers(web, chromium_page):
     )
     assert web.visit(chromium_page, HOME).data == []
     assert web.fetched("inference.js") == 0
-    chromium_page.frames[1].evaluate(
+    chromium_page.frames[-1].evaluate(
         "window.seen = true; document.dispatchEvent(new Event('visibilitychange', {bubbles: true}))"
     )
     assert true_values(wait_for_inference(web, chromium_page)) == PERSON
@@ -202,3 +208,27 @@ def test_the_publishers_own_data_stays_and_iab_nodes_are_added_on_request(web, c
     assert theirs == own
     assert projected["ext"]["segtax"] == 4
     assert {segment["id"] for segment in projected["segment"]} == nodes
+
+
+def test_with_no_auction_delay_a_later_auction_on_the_page_has_the_label(web, chromium_page):
+    assert web.visit(chromium_page, BANK, delay=0).data == []
+    deadline = time.monotonic() + PATIENCE
+    while not (found := web.auction(chromium_page).label) and time.monotonic() < deadline:
+        pass
+    assert list(found) == ["size", "industry"]
+
+
+def test_the_real_service_labels_its_caller_under_prebids_own_enforcement(web, page, tmp_path):
+    write_model(constant_model(), tmp_path / "model.bin")
+    settings = {
+        "index": write_index(tmp_path / "loopback.ipctx", {"127.0.0.0/8": BANK}),
+        "publishers": web.origin("pub-a"),
+        "person_model": tmp_path / "model.bin",
+    }
+    gdpr = {key: value for key, value in tcf().items() if key != "rules"}
+    with serving(tmp_path, **settings) as service:
+        web.frame_src = service.url.replace("127.0.0.1", "vendor.localhost")
+        params = {"bridgeUrl": f"{web.frame_src}/bridge"}
+        auction = web.visit(page, params=params, consentManagement={"gdpr": gdpr})
+    assert [noise["c"] for noise in auction.noise.values()] == [3, 5, 4, 20]
+    assert web.fetched("/bridge") == 0

@@ -17,7 +17,7 @@ from ipctx.bridge.perceptron import quantise
 from ipctx.bridge.settings import BridgeSettings
 from ipctx.bridge.site import MANIFEST_PATH, Asset, load_site
 from ipctx.taxonomy import AXES, AXIS_OF
-from tests.browsers import missing
+from tests.browsers import PATIENCE, missing
 
 HOME = Vector("residential", None, None, {}, 0.9)
 SMALL_FIRM = Vector("corporate", "11-50", 11, {"1810": 0.6}, 0.7)
@@ -38,6 +38,12 @@ def prebid_bundle():
     entry = Path(__file__).with_name("prebid_entry.js")
     command = [esbuild, entry, "--bundle", "--minify", "--log-level=error"]
     return subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+
+
+def evaluate(page, function, argument=None):
+    """Like `page.evaluate`, which would wait for ever on a promise that never settles."""
+    late = f"new Promise((_, fail) => setTimeout(fail, {PATIENCE * 1000}, Error('timed out')))"
+    return page.evaluate(f"(given) => Promise.race([({function})(given), {late}])", argument)
 
 
 def constant_model(answers=PERSON, version=3):
@@ -149,7 +155,8 @@ class Web(ThreadingHTTPServer):
                 ],
             },
         }
-        return json.loads(json.dumps(config | changes))
+        given = {key: value for key, value in (config | changes).items() if value is not None}
+        return json.loads(json.dumps(given))
 
     def visit(self, page, vector=None, site="pub-a", **config):
         """Load a publisher's page from a network, and run an auction."""
@@ -159,7 +166,7 @@ class Web(ThreadingHTTPServer):
 
     def auction(self, page, **config):
         before = len(self.bids)
-        held = page.evaluate("(config) => window.auction(config)", self.config(**config))
+        held = evaluate(page, "(config) => window.auction(config)", self.config(**config))
         assert len(self.bids) == before + 1, "the auction did not reach the exchange"
         return Auction(self.bids[-1], held)
 
@@ -184,7 +191,7 @@ class Web(ThreadingHTTPServer):
             });
             document.body.append(frame);
         })"""
-        return page.evaluate(mount, f"{self.origin('vendor')}/probe")
+        return evaluate(page, mount, f"{self.origin('vendor')}/probe")
 
     def asset(self, host, path):
         if path in self.replaced:

@@ -45,10 +45,15 @@ export function admit(memo, tag, floor, epsilon) {
   if (Math.abs(Date.now() - memo.since) >= EPOCH_MS) {
     Object.assign(memo, { holder: tag, since: Date.now(), inferred: false });
   }
-  memo.ids[tag] ??= memo.holder === tag ? { epsilon, floor, values: {} } : undefined;
+  if (memo.holder === tag && !memo.ids[tag]) {
+    memo.ids[tag] = { epsilon, floor: memo.waitingFloor, values: {} };
+    memo.waitingFloor = null;
+  }
+  // An id joins the home to the office, so the strictest network that it has seen applies. That
+  // includes those seen while it waited its turn.
   const record = memo.ids[tag];
-  // An id joins the home to the office, so the strictest network that it has seen applies.
   if (record) record.floor = strictest(record.floor, floor);
+  else memo.waitingFloor = strictest(memo.waitingFloor, floor);
   return memo.holder === tag && record ? record : null;
 }
 
@@ -89,5 +94,6 @@ function load() {
     inferred: false,
     visits: 0,
     ids: {},
+    waitingFloor: null,
   };
 }

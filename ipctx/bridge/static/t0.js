@@ -56,12 +56,13 @@
       return usable;
     },
     getBidRequestData(request, done, { params }, consent, timeout) {
-      const ortb2 = request.ortb2Fragments.global;
-      const id = sharedId(ortb2);
+      const end = performance.now() + (timeout || 0) - MARGIN_MS;
       Promise.resolve()
         .then(async () => {
+          const ortb2 = request.ortb2Fragments.global;
+          const id = sharedId(ortb2);
           if (!id || !hasConsent(consent, ortb2, params)) return unmount();
-          const reply = await ask(id, params, (timeout || 0) - MARGIN_MS);
+          const reply = await ask(id, params, end);
           if (reply) addSegments(ortb2, reply, keep(id, reply), params);
         })
         .catch((error) => console.warn(`ipctx: no label: ${error.message}`))
@@ -115,15 +116,14 @@
    * Ask T1, and give its latest reply for this id once waiting longer is of no use.
    * @param {string} id
    * @param {Params} params
-   * @param {number} patience In milliseconds.
+   * @param {number} end When to stop waiting.
    * @returns {Promise<Reply | null>}
    */
-  function ask(id, { bridgeUrl, section }, patience) {
+  function ask(id, { bridgeUrl, section }, end) {
     const tag = recall(id)?.tag ?? null;
     const message = { type: "ipctx:ask", taxonomy: TAXONOMY, seq: ++seq, id, tag, section };
     if (frame && (!frame.element.isConnected || Date.now() - frame.born > FRAME_LIFE_MS)) unmount();
     const mine = (frame ??= mount(bridgeUrl));
-    const end = performance.now() + patience;
     return new Promise((resolve) => {
       const finish = () =>
         resolve(mine === frame && mine.latest?.id === id ? mine.latest.reply : null);
@@ -133,6 +133,7 @@
         if (!reply?.wait || performance.now() + reply.wait > end) finish();
       });
       mine.loaded.then(() => mine.element.contentWindow?.postMessage(message, mine.origin));
+      const patience = end - performance.now();
       // A blocked frame cannot be told from a slow one, so it may cost one auction's delay.
       if (patience <= 0 || (mine.silent && mine.waitedFor)) return finish();
       setTimeout(() => {
@@ -265,11 +266,11 @@
     const restricted = { categories: [...RESTRICTED_CATEGORIES], axes: [...RESTRICTED] };
     const ext = { segtax, segclass, taxonomy: TAXONOMY, noise: { mech: "krr", axes }, restricted };
     /** @type {object[]} */
-    const entries = [{ name, ext, segment: label.map(({ id }) => ({ id })) }];
+    const entries = [{ name, segment: label.map(({ id }) => ({ id })), ext }];
     const nodes = new Set(label.flatMap(({ id }) => SEGMENTS[axisOf(id)][id] ?? []));
     if (iabAudience && nodes.size) {
       const segment = [...nodes].map((id) => ({ id }));
-      entries.push({ name, ext: { segtax: IAB_AUDIENCE_SEGTAX, restricted }, segment });
+      entries.push({ name, segment, ext: { segtax: IAB_AUDIENCE_SEGTAX, restricted } });
     }
     ortb2.user ??= {};
     ortb2.user.data ??= [];
