@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TextIO
 
+import numpy as np
 import polars as pl
 
 LINE_LIMIT = 1 << 20
@@ -24,14 +25,14 @@ class Block:
     def lines(self) -> list[str]:
         return self.text.split("\n")
 
-    def frame(self) -> pl.DataFrame:
-        """Return the `number` and `text` of lines that are not blank. Too long a text is null."""
+    def frame(self, padding: str = PADDING) -> pl.DataFrame:
+        """Return the `number` and trimmed `text` of lines that have any; null if too long."""
         lines = pl.Series("text", [self.text]).str.split("\n")[0].alias("text")
-        if lines.str.len_bytes().max() > LINE_LIMIT:
+        if (lines.str.len_bytes() > LINE_LIMIT).any():
             lines = lines.set(lines.str.len_chars() > LINE_LIMIT, None)
-        numbers = pl.int_range(self.first, self.first + len(lines), eager=True)
-        frame = pl.DataFrame({"number": numbers, "text": lines})
-        return frame.filter(lines.str.contains(f"[^{PADDING}]").fill_null(True))
+        lines = lines.str.strip_chars(padding)
+        frame = pl.DataFrame({"number": np.arange(len(lines)) + self.first, "text": lines})
+        return frame.filter(filled) if not (filled := lines.ne_missing("")).all() else frame
 
 
 def read_blocks(file: TextIO) -> Iterator[Block]:

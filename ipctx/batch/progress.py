@@ -2,13 +2,13 @@
 
 import sys
 from collections.abc import Sequence
-from typing import Self
-
-from rich import progress as bars
-from rich.console import Console
+from typing import TYPE_CHECKING, Self
 
 from ipctx.batch.files import Input
 from ipctx.batch.tally import Tally
+
+if TYPE_CHECKING:
+    import rich.progress
 
 _LINES_NAMED = 20
 
@@ -18,33 +18,40 @@ def _say(text: str) -> None:
     print("".join(c if c.isprintable() else "?" for c in text), file=sys.stderr)
 
 
+def _make_bar(total: int | None) -> "rich.progress.Progress":
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.fields[rows]:,} rows"),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    bar.add_task("", total=total, rows=0)
+    return bar
+
+
 class Progress:
     """The detected formats, the skipped lines and, on a terminal, a bar."""
 
     def __init__(self, inputs: Sequence[Input], *, bar: bool) -> None:
         sizes = [source.size for source in inputs]
-        self._bar = bars.Progress(
-            bars.BarColumn(),
-            bars.TaskProgressColumn(),
-            bars.TextColumn("{task.fields[rows]:,} rows"),
-            bars.TimeRemainingColumn(),
-            console=Console(stderr=True, soft_wrap=True),
-            transient=True,
-            redirect_stdout=False,
-            disable=not bar,
-        )
         total = None if None in sizes else sum(filter(None, sizes))
-        self._task = self._bar.add_task("", total=total, rows=0)
+        self._bar = _make_bar(total) if bar else None
         self._done = self._started = self._named = 0
         self._detected = ""
 
     def __enter__(self) -> Self:
-        if not self._bar.disable:
+        if self._bar:
             self._bar.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if not self._bar.disable:
+        if self._bar:
             self._bar.stop()
 
     def start(self, source: Input, title: str, field: str | None) -> None:
@@ -55,7 +62,8 @@ class Progress:
         self._detected = detected
 
     def advance(self, position: int, rows: int) -> None:
-        self._bar.update(self._task, completed=self._done + position, rows=rows)
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], completed=self._done + position, rows=rows)
 
     def skip(self, source: Input, line: int, cause: str) -> None:
         self._named += 1

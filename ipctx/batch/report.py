@@ -44,7 +44,8 @@ def _chart(title: str, note: str, found: list[Cell], order: Iterable[str] = ()) 
     places = {label: place for place, label in enumerate(order)}
     total = sum(cell.rows for cell in found)
     lines = [
-        f'<tr class="{"pooled" if label == POOLED else "cell"}"><th scope="row">{escape(label)}</th>'
+        f'<tr class="{"pooled" if label == POOLED else "cell"}">'
+        f'<th scope="row">{escape(label)}</th>'
         f'<td class="bar"><div style="width:{rows / total:.1%}"></div></td>'
         f"<td>{rows / total:.1%}</td><td>{rows:,}</td></tr>"
         for label, rows, _ in sorted(found, key=lambda cell: places.get(cell.label, len(places)))

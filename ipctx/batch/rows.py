@@ -93,6 +93,8 @@ def _text(column: pl.Series) -> pl.Series:
 
 def line_faults(lines: pl.DataFrame, parsed: pl.Series, cause: str) -> list[Fault]:
     """Return a fault for each line of `Block.frame` that was not parsed."""
+    if parsed.all():
+        return []
     bad = lines.with_row_index().filter(~parsed).select("index", "number", pl.col("text").is_null())
     return [
         Fault(number, TOO_LONG if too_long else cause, position - earlier)
@@ -102,5 +104,5 @@ def line_faults(lines: pl.DataFrame, parsed: pl.Series, cause: str) -> list[Faul
 
 def dashes_as_null(table: pl.DataFrame) -> pl.DataFrame:
     """Server logs write `-` for a value that they do not have."""
-    texts = pl.col(pl.String)
-    return table.with_columns(pl.when(texts != "-").then(texts).name.keep())
+    dashed = [c for c in table if c.dtype == pl.String and (c == "-").any()]
+    return table.with_columns(column.set(column == "-", None) for column in dashed)

@@ -46,15 +46,14 @@ def _suspects(column: pl.Series) -> list[int]:
         column = column.to_frame().to_struct().struct.json_encode()
     if column.dtype != pl.String or column.null_count() == len(column):
         return []
-    positions = column.str.contains(spellings.SUSPECT).arg_true()
-    if positions.is_empty():
+    # A log repeats itself, and hashing a cell is several times quicker than searching it.
+    texts = column.unique()
+    if not (found := texts.str.contains(spellings.SUSPECT)).any():
         return []
     # Most of today's user agents hold a version such as Chrome/120.0.0.0, and nothing else.
-    cells = column.gather(positions)
-    different = cells.unique()
-    rest = different.str.replace_all(spellings.BROWSER_VERSION, " ")
-    doubtful = different.filter(rest.str.contains(spellings.SUSPECT))
-    return positions.filter(cells.is_in(doubtful.implode())).to_list()
+    texts = texts.filter(found)
+    found = texts.str.replace_all(spellings.BROWSER_VERSION, " ").str.contains(spellings.SUSPECT)
+    return column.is_in(texts.filter(found).implode()).arg_true().to_list() if found.any() else []
 
 
 def _visitors(batch: Batch, positions: list[int]) -> list[set[Address]]:

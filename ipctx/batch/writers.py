@@ -3,9 +3,9 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from io import BytesIO
+from io import BytesIO, RawIOBase
 from tempfile import TemporaryFile
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 import polars as pl
@@ -52,7 +52,7 @@ class Encoder:
                 lines = _json_lines(rows, nested, lines)
             else:
                 lines = lines.select(pl.lit("{") + pl.col("end"))
-            lines.write_csv(buffer, include_header=False, quote_style="never")
+            lines.write_csv(buffer, include_header=False, quote_style="never", batch_size=1 << 20)
         else:
             table = _flattened(rows.to_series()) if nested else rows
             vectors = self.structs.gather(codes)
@@ -168,8 +168,28 @@ def _as_text(column: pl.Series) -> pl.Series:
     return wrapped.str.strip_prefix('{"":').str.strip_suffix("}").replace("null", None)
 
 
+class _Sink(RawIOBase):
+    """Keeps the error of a full disk or a closed pipe, which Polars would turn into its own."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        try:
+            return self._file.write(data)
+        except OSError as error:
+            self.error = error
+            raise
+
+
 def _write_parquet(tables: Iterator[pl.DataFrame], schema: pl.Schema, file: IO[bytes]) -> None:
-    register_io_source(lambda *_: tables, schema=schema).sink_parquet(file, row_group_size=50_000)
+    sink = _Sink(file)
+    source = register_io_source(lambda *_: tables, schema=schema)
+    try:
+        source.sink_parquet(cast(IO[bytes], sink), row_group_size=50_000)
+    except (pl.exceptions.PolarsError, OSError) as error:
+        raise sink.error or error from None
 
 
 def _write_csv(

@@ -23,6 +23,7 @@ from ipctx.batch.scrub import to_json
 
 _SAMPLE_RECORDS = 2000
 _DEPTH = 100
+_NO_PEER = fields.FORWARDED_RANKS.start  # from this rank on, a field is a header
 _OPENRTB = "OpenRTB"
 # A field that gives the writer away. It only names the format, except for OpenRTB.
 _WRITERS = {
@@ -79,9 +80,6 @@ def read_json(sample: Sequence[str], blocks: Iterator[Block], options: Options) 
     return Reading(title, client, batches)
 
 
-_NO_PEER = fields.FORWARDED_RANKS.start
-
-
 def leaves(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield the dotted name and the value of everything in a record that is not an object."""
     for key, value in record.items():
@@ -113,7 +111,8 @@ def _batch(parsed: Iterable[Parsed], plan: _Plan) -> Batch:
             faults.append(Fault(line, json_text.TOO_DEEP, len(rows)))
             continue
         if "x_ip" in record:
-            record[fields.distinct([*record, "x_ip"])[-1]] = record.pop("x_ip")
+            free_name = fields.distinct([*record, "x_ip"])[-1]
+            record[free_name] = record.pop("x_ip")
         client, forwarded = _choose(found, plan)
         named = " ".join([client, *(text for _, _, text in found)])
         texts = (client, forwarded, named, " | ".join(loose))

@@ -95,7 +95,10 @@ _HAPROXY = Layout(
         "extra",
     ),
     numbers=("client_port", "status", "bytes"),
-    forwarded=("captured_headers", rf"^\{{(?:[^}}]*?\|)??((?:[^|}}]*,\x20*)?{_HOP})[|}}]"),
+    forwarded=(
+        "captured_headers",
+        rf"^\{{(?:[^}}]*?\|)??((?:[^|}}]*,\x20*)?{_HOP}(?:,\x20*unknown)*)[|}}]",
+    ),
 )
 
 _AWS_FORMS = {

@@ -33,20 +33,20 @@ def _unnamed(pattern: str) -> str:
 
 
 def _layout_batch(layout: Layout, block: Block, fields: Fields, options: Options) -> Batch:
-    lines = block.frame()
-    rest = lines.with_columns(pl.col("text").str.strip_chars(PADDING))
+    rest = lines = block.frame()
     parts = []
     for pattern in layout.patterns:
         groups = rest["text"].str.extract_groups(_whole(pattern)).struct.unnest()
         matched = groups["client_ip"].is_not_null()
-        parts.append(groups.with_columns(rest["number"]).filter(matched))
+        groups = groups.hstack([rest["number"]])
+        parts.append(groups if matched.all() else groups.filter(matched))
         if (rest := rest.filter(~matched)).is_empty():
             break
     parts = [part for part in parts if part.height] or parts[:1]
     table = pl.concat(parts, how="diagonal").sort("number") if len(parts) > 1 else parts[0]
     absent = [name for name in layout.columns if name not in table.columns]
     table = table.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
-    parsed = ~lines["number"].is_in(rest["number"].implode())
+    parsed = lines["number"].is_in(rest["number"].implode()).not_()
     faults = line_faults(lines, parsed, "does not fit the format")
     return table_batch(_tidy(layout, table.select(layout.columns)), fields, options, faults)
 

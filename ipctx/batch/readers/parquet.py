@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 from io import BufferedReader
 from tempfile import TemporaryFile
-from typing import IO
+from typing import IO, Any
 
 import polars as pl
 
@@ -77,7 +77,7 @@ def _decoded(value: bytes) -> str:
         return value.hex()
 
 
-def _as_text(kind: pl.DataType) -> pl.DataType:
+def _as_text(kind: Any) -> Any:
     if isinstance(kind, pl.List | pl.Array):
         return pl.List(_as_text(kind.inner))
     if isinstance(kind, pl.Struct):

@@ -62,9 +62,8 @@ def _batches(
 
 
 def _batch(names: list[str], block: Block, options: Options) -> Batch:
-    text = pl.col("text")
-    lines = block.frame().with_columns(text.str.strip_chars(PADDING.replace("\t", "")))
-    lines = lines.filter(~text.str.starts_with("#").fill_null(False))
+    lines = block.frame(PADDING.replace("\t", ""))  # a tab at either end bounds an empty value
+    lines = lines.filter(pl.col("text").str.contains(r"^\s*[^#\s]").fill_null(True))
     cells = lines["text"].str.split("\t")
     # Where there are no tabs, some servers quote a value that holds a space, and some do not.
     for value in (r'"(?:[^"]|"")*"|[^ \t]+', r"[^ \t]+"):
