@@ -1,10 +1,12 @@
 """`ipctx serve`."""
 
+import os
 from typing import Annotated
 
 import typer
 
 from ipctx.cli.options import DataDirOption, IndexOption
+from ipctx.errors import IpctxError
 
 
 def serve(
@@ -44,6 +46,9 @@ def serve(
     data_dir: DataDirOption = None,
 ) -> None:
     """Serve /bridge, the look-up API, metrics and the dashboard over HTTP."""
+    if os.name != "posix":
+        raise IpctxError("serving needs Linux or macOS; on Windows, use WSL or the container image")
+
     from ipctx.service.launch import launch
     from ipctx.settings import load_settings
 

@@ -63,10 +63,9 @@ def find_notices(about: About, settings: Settings, now: float) -> Iterator[Findi
     """Yield what is worth saying, though it may be just what the operator meant."""
     if about.starter:
         age = data_age(about, now)
-        dated = "" if age is None else f", whose data is {_days(age)} old ({about.as_of})"
-        yield Finding(
-            "starter", f"Serving the starter index{dated}.", "`ipctx update` brings current data."
-        )
+        dated = "bears no date" if age is None else f"is {_days(age)} old ({about.as_of})"
+        summary = f"Serving the starter index, whose data {dated}."
+        yield Finding("starter", summary, "`ipctx update` brings current data.")
     if about.smallest_crowd is not None and about.smallest_crowd < _USUAL_CROWD:
         yield Finding(
             "small_crowd",

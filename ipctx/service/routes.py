@@ -48,11 +48,17 @@ def build_api(worker: Worker, assets: Mapping[str, Reply], token_in_link: bool) 
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     api.add_middleware(_contain_failures, worker)
+    api.add_exception_handler(404, _not_found)
     _add_visitors_routes(api, worker, assets)
     _add_descriptions(api)
     _add_probes(api, worker)
     _add_operators_routes(api, worker, token_in_link)
     return api
+
+
+async def _not_found(request: Request, error: Exception) -> Response:
+    # In a rolling upgrade, a cache must not keep an old replica's 404 for a new script.
+    return JSONResponse({"detail": "not found; /openapi.json lists the routes"}, 404, _NO_STORE)
 
 
 def failure(worker: Worker, error: Exception) -> Response:
@@ -101,7 +107,7 @@ def _add_visitors_routes(api: FastAPI, worker: Worker, assets: Mapping[str, Repl
         """A script, runtime or model. `manifest.json` lists them, with their integrity hashes."""
         reply = assets.get(f"/bridge/{request.path_params['file']}")
         if reply is None:
-            raise HTTPException(404, headers=_NO_STORE)
+            raise HTTPException(404)
         return reply.response()
 
     _get(

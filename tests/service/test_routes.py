@@ -102,7 +102,8 @@ def test_every_file_in_the_manifest_is_served(client):
     replies = {name: client.get(f"/{file['path']}") for name, file in files.items()}
     assert {reply.status_code for reply in replies.values()} == {200}
     assert "connect-src" not in replies["t2.js"].headers["content-security-policy"]
-    assert client.get("/bridge/%2e%2e/settings.py").status_code == 404
+    stray = client.get("/bridge/%2e%2e/settings.py")
+    assert (stray.status_code, stray.headers["cache-control"]) == (404, "no-store")
 
 
 def test_the_taxonomy_is_public(client):

@@ -42,6 +42,25 @@ def test_by_default_not_even_loopback_is_trusted_and_a_warning_names_the_setting
     assert re.search(r"not trusted.*IPCTX_TRUSTED_PROXIES.*--trusted-proxies", served.log)
 
 
+def test_with_nothing_set_up_it_answers_for_the_real_internet(tmp_path):
+    wanted = {
+        "171.64.1.1": "corporate",
+        "::ffff:8.8.8.8": "hosting",
+        "[2001:4860:4860::8888]:53": "hosting",
+        "165.225.56.10:51234": "sase",
+        "100.64.0.1": "unknown",
+        "100.127.255.255": "unknown",
+    }
+    with serving(tmp_path, "--trusted-proxies", "127.0.0.1") as served:
+        found = {
+            hop: served.client.get("/v1/context", headers=forwarded(hop)).json()["egress"]
+            for hop in [*wanted, "100.128.0.0"]
+        }
+        assert "starter index" in served.log
+    assert found.pop("100.128.0.0") != "unknown"
+    assert found == wanted
+
+
 def test_a_body_declared_too_large_is_refused_before_any_of_it_is_sent(served):
     head = "POST /v1/lookup HTTP/1.1\r\nHost: x\r\nContent-Length: 5000000000\r\n"
     assert served.raw(f"{head}Authorization: Bearer {TOKEN}\r\n\r\n".encode()).split()[1] == b"413"
