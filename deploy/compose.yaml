@@ -22,6 +22,7 @@ services:
       IPCTX_API_TOKEN: ${IPCTX_API_TOKEN:?set it in deploy/.env}
       IPCTX_WORKERS: ${IPCTX_WORKERS:-2}
       IPCTX_TRUSTED_PROXIES: ${IPCTX_TRUSTED_PROXIES:-}
+      IPCTX_FORWARDED_HEADER: ${IPCTX_FORWARDED_HEADER:-}
       IPCTX_PUBLISHERS: ${IPCTX_PUBLISHERS:-}
     ports: ["127.0.0.1:8080:8080"]
     volumes: ["held:/data"]

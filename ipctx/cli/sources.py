@@ -16,7 +16,6 @@ from data_loaders.folder import (
 )
 from ipctx import locations
 from ipctx.cli.options import DataDirOption, JsonOption, SourcesOption
-from ipctx.cli.update import update  # noqa: F401
 from ipctx.errors import IpctxError
 
 

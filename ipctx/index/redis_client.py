@@ -142,6 +142,8 @@ def _cause(error: Exception) -> tuple[str, RedisState]:
         return "does not answer in time", "down"
     if "WRONGTYPE" in text:
         return "holds something else under ipctx's keys; set IPCTX_REDIS_PREFIX", "damaged"
+    if reply.startswith(("MISCONF", "NOREPLICAS")):
+        return f"refuses writes: {reply}", "read-only"
     if isinstance(error, redis.ResponseError):
         return f"refused a command: {reply}", "down"
     return f"cannot be reached: {reply}", "down"

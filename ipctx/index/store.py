@@ -60,7 +60,7 @@ class Store:
         if versions := self.versions():
             return versions[0]
         raise StoreError(
-            f"Redis at {self.place} has no index under {self.prefix!r}; "
+            f"Redis at {self.place} has no index under the key {self._pointer}; "
             "run `ipctx update` or `ipctx publish`",
             "empty",
         )
@@ -110,7 +110,12 @@ class Store:
             target = _rollback_target(before or [self.current()], to)
             if target is before[0]:
                 return target
-            self.fetch(target)
+            try:
+                self.fetch(target)
+            except StoreError:
+                if self.versions() != before:  # a publisher has dropped it meanwhile
+                    raise redis.WatchError from None
+                raise
             between = [old for old in before[1:] if old is not target]
             after = [replace(target, withdrawn=False), *between]
             pipe.multi()
@@ -188,7 +193,7 @@ class Store:
             return [known_fields(Version, entry) for entry in document["versions"]]
         except (ValueError, LookupError, TypeError, AttributeError):
             raise StoreError(
-                f"the key {self._pointer!r} in Redis is not ipctx's pointer. Delete it and "
+                f"the key {self._pointer} in Redis is not ipctx's pointer. Delete it and "
                 "publish again, or set IPCTX_REDIS_PREFIX.",
                 "damaged",
             ) from None

@@ -71,14 +71,16 @@ def test_a_refused_download_keeps_the_old_copy_and_reaches_replicas_without_its_
     mirror, redis, tmp_path
 ):
     assert "Published" in update().stdout
-    mirror.files[TOR] = "Wobbly Widgets\n"
-    assert "could not refresh: tor" in update(status=3).stderr
+    mirror.files[TOR] = "11.0.0.8\nWobbly\n"
+    log = update(status=3).stderr
+    assert "Wobbly" in log
+    assert "could not refresh: tor" in log
     elsewhere = replica(redis.url, tmp_path / "another machine")
     assert elsewhere.index.lookup("11.0.0.9").egress == "vpn"
     assert elsewhere.last_update.failure == ""
     states = {source.name: source for source in elsewhere.sources}
     assert (states["routes"].records, states["routes"].failed) == (100, None)
-    assert states["tor"].failure.startswith("torbulkexitlist: line 1: a value is not")
+    assert states["tor"].failure.startswith("torbulkexitlist: line 2: a value is not")
     assert b"Wobbly" not in redis.client.get("ipctx:last-update")
 
 

@@ -68,7 +68,7 @@ def image():
             shutil.which("python3", path=os.defpath) or sys.executable
         )
         env, said = {"PATH": f"{root}/base:{os.defpath}"}, {}
-        network = {
+        building = {
             k: v for k, v in os.environ.items() if re.search("PIP_|SSL_|proxy|^HOME$", k, re.I)
         }
         for word, rest in instructions(root):
@@ -78,8 +78,10 @@ def image():
                 shutil.rmtree(root / "src")  # the first stage's, which the image does not get
             elif word == "COPY":
                 copy(rest.split()[:-1], Path(rest.split()[-1]))
+            elif word == "ARG":
+                building |= dict(pair.split("=") for pair in shlex.split(rest))
             elif word == "RUN":
-                subprocess.run(rest, shell=True, check=True, env=env | network, cwd=root)
+                subprocess.run(rest, shell=True, check=True, env=env | building, cwd=root)
             elif word == "ENV":
                 env |= dict(
                     pair.split("=") for pair in shlex.split(rest.replace("$PATH", env["PATH"]))
@@ -114,6 +116,13 @@ def test_the_image_runs_as_a_user_who_can_write_only_to_the_volume(image):
     assert run(image, "id", "-u").stdout.strip() == "10001"
     assert run(image, "touch", f"{image.root}/data/note").returncode == 0
     assert "Read-only file system" in run(image, "touch", f"{image.root}/opt/note").stderr
+
+
+def test_the_image_has_its_commands_but_neither_pip_nor_polars(image):
+    assert "rollback" in run(image, "ipctx", "--help").stdout
+    assert "egress" in run(image, "ipctx", "lookup", "11.0.0.9").stdout
+    assert list(image.root.glob("opt/ipctx/lib/*/site-packages/pip*")) == []
+    assert list(image.root.glob("opt/ipctx/lib/*/site-packages/*polars*")) == []
 
 
 def test_the_image_serves_passes_its_checks_takes_an_update_and_stops_cleanly(image, tmp_path):

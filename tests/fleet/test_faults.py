@@ -55,6 +55,11 @@ def workers_of(server, name):
     return {int(pid) for replica, pid in fields if replica == name}
 
 
+def test_the_load_notices_an_answer_from_another_version(fleet):
+    with pytest.raises(AssertionError, match="corporate"), Load(fleet.replicas, 1):
+        pass
+
+
 def test_every_worker_of_every_replica_follows_a_publish_and_a_rollback(fleet, tmp_path):
     env = {"IPCTX_REDIS_URL": fleet.server.url}
     with Load(fleet.replicas, 0) as load:

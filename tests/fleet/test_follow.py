@@ -80,6 +80,13 @@ def test_a_damaged_version_is_not_downloaded_at_every_poll(server, store):
     reaches(follower, 1)
 
 
+def test_a_redis_that_refuses_writes_is_degraded_but_not_down(server, store, follow):
+    store.publish(edition(0))
+    server.client.config_set("min-replicas-to-write", 1)
+    state = follow(server.url).state
+    assert (state.origin, state.redis, state.degraded) == ("redis", "read-only", True)
+
+
 def test_with_nowhere_to_write_the_index_is_held_in_memory(server, store, follow, tmp_path):
     (tmp_path / "a file").touch()
     store.publish(edition(0))

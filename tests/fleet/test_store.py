@@ -126,6 +126,19 @@ def test_a_publisher_that_is_overtaken_checks_again_and_loses_no_version(server,
     assert kept(store) == [0, 1]
 
 
+def test_a_rollback_whose_target_is_dropped_under_it_chooses_again(server, store):
+    publish(store, 0, 1)
+
+    def overtaken(version):
+        del store.fetch
+        with Store(settings_for(server.url)) as rival:
+            publish(rival, 2, 3)
+        return store.fetch(version)
+
+    store.fetch = overtaken
+    assert store.rollback().version == edition(2).version
+
+
 def test_an_upload_that_vanishes_moves_nothing(server, store):
     publish(store, 0)
 
