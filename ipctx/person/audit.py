@@ -101,9 +101,10 @@ def _odds(model: PersonModel, panel: Panel, axes: Sequence[str]) -> dict[str, Fl
     # The temperature is in the file, so an attacker can undo it.
     plain = replace(model, heads=tuple(Head(head.axis) for head in model.heads))
     outputs = logits(plain, panel.features)
+    labelled = {axis: panel.labelled(axis) for axis in axes}
     return {
-        axis: true_label_odds(outputs[axis], panel.labels[axis])[panel.labelled(axis)]
-        for axis in axes
+        axis: true_label_odds(outputs[axis][rows], panel.labels[axis][rows])
+        for axis, rows in labelled.items()
     }
 
 

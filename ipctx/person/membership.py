@@ -38,9 +38,8 @@ class Rate:
 
 def true_label_odds(logits: Floats, truth: NDArray[np.int64]) -> Floats:
     """Return log(p / (1 - p)) of each true label, which is near normal from model to model."""
-    is_true = truth[:, None] == np.arange(logits.shape[1])
-    others: Floats = logsumexp(np.where(is_true, -np.inf, logits), axis=1)
-    return np.where(is_true, logits, 0).sum(axis=1) - others
+    is_true = np.eye(logits.shape[1], dtype=bool)[truth]
+    return np.asarray(logits[is_true] - logsumexp(np.where(is_true, -np.inf, logits), axis=1))
 
 
 def log_ratios(target: Floats, shadows: Floats, inside: Mask) -> Floats:
@@ -55,7 +54,7 @@ def log_ratios(target: Floats, shadows: Floats, inside: Mask) -> Floats:
     variance = (squares + _POOLED_WEIGHT * squares.mean() / freedom) / (freedom + _POOLED_WEIGHT)
     spread = np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
     # Where training moves the odds less than the shadows' own noise does, a person's measured
-    # shift is mostly that noise. Pull it toward everyone's by as much as is.
+    # shift is mostly that noise, so it is shrunk toward everyone's mean shift.
     shifts = mean_in - mean_out
     error = spread**2 * (1 / inside.sum(axis=0) + 1 / (~inside).sum(axis=0))
     real = max(shifts.var() - error.mean(), 0.0)

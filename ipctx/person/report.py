@@ -48,7 +48,7 @@ def training_tables(trained: Trained) -> list[Table]:
             "kept" if axis.kept else "left out: " + _reason(axis.groups[0]),
             f"{axis.temperature:.2f}",
             _figure(axis.uncalibrated_error),
-            _figure(axis.groups[0].scores and axis.groups[0].scores.calibration_error),
+            _figure(after.calibration_error if (after := axis.groups[0].scores) else None),
         )
         for axis in trained.axes
     ]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import entropy
-from sklearn.metrics import roc_auc_score
+from scipy.special import entr
+from scipy.stats import rankdata
 
 from ipctx.cohorts.mechanism import DEFAULT_EPSILON, probabilities
 
@@ -34,7 +34,7 @@ def score(truth: Labels, chances: Floats, segments: tuple[str, ...]) -> Scores:
     """Score the probabilities that a head gives, a row a person and a column a segment."""
     values = len(segments)
     answers = chances.argmax(axis=1)
-    aucs = [_auc(truth == value, chances[:, value]) for value in range(values)]
+    aucs = [_auc(truth == value, ranks) for value, ranks in enumerate(rankdata(chances, axis=0).T)]
     defined = [auc for auc in aucs if auc is not None]
     keep, flip = probabilities(values, DEFAULT_EPSILON)
     assigned = np.bincount(answers, minlength=values) / len(truth)
@@ -68,14 +68,16 @@ def information(truth: Labels, answers: Labels, channel: Floats) -> float:
 
     def bits(column: Labels) -> float:
         counts = np.bincount(truth * values + column, minlength=values**2)
-        joint = counts.reshape(values, values) @ channel
-        apart = entropy(joint.sum(axis=0), base=2) + entropy(joint.sum(axis=1), base=2)
-        return float(apart - entropy(joint.ravel(), base=2))
+        joint = counts.reshape(values, values) @ channel / len(truth)
+        apart = entr(joint.sum(axis=0)).sum() + entr(joint.sum(axis=1)).sum()
+        return float((apart - entr(joint).sum()) / np.log(2))
 
     random = np.random.default_rng(0)
     chance = sum(bits(random.permutation(answers)) for _ in range(_SHUFFLES)) / _SHUFFLES
     return max(round(bits(answers) - chance, 9), 0.0)
 
 
-def _auc(positive: NDArray[np.bool_], chances: Floats) -> float | None:
-    return float(roc_auc_score(positive, chances)) if 0 < positive.sum() < len(positive) else None
+def _auc(positive: NDArray[np.bool_], ranks: Floats) -> float | None:
+    """The rank-sum form. A report needs hundreds, and scikit-learn's checks would take seconds."""
+    count, others = positive.sum(), (~positive).sum()
+    return float((ranks[positive].mean() - (count + 1) / 2) / others) if count and others else None

@@ -87,7 +87,8 @@ def _judge(
         people = int(rows.sum())
         scores = score(truth[rows], chances[rows], segments) if people >= MIN_CELL else None
         groups.append(Group(by, name, people, scores))
-    before = groups[0].scores and calibration_error(truth[deciding], softmax(outputs[deciding], 1))
+    uncalibrated = softmax(outputs, axis=1)[deciding]
+    before = calibration_error(truth[deciding], uncalibrated) if groups[0].scores else None
     return AxisReport(axis, kept, temperature, before, tuple(groups))
 
 
