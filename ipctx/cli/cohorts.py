@@ -56,9 +56,12 @@ def debias(
             'an entry of user.data with segments, whose ext.noise.mech is "krr"'
         )
     _note(f"{tally.labelled:,} of {tally.requests:,} requests have a label.")
+    if tally.other_noise:
+        _note(f'{tally.other_noise:,} labels are left out, as their ext.noise.mech is not "krr".')
     if tally.anonymous:
         _note(
-            f"{tally.anonymous:,} of those have no SharedID or user.id, so each counts as a draw. "
+            f"{tally.anonymous:,} labelled requests have no SharedID or user.id, so each is a "
+            "draw. "
             "If they hold repeats, the intervals are too narrow."
         )
     found = list(shares(tally.counts, confidence))
@@ -186,12 +189,17 @@ def simulate(
     ] = DEFAULT_EPSILON,
     plot: Annotated[
         Path | None,
-        typer.Option(envvar="IPCTX_SIMULATE_PLOT", help="Draw the curves in this PNG, SVG or PDF."),
+        typer.Option(
+            envvar="IPCTX_SIMULATE_PLOT",
+            metavar="FILE",
+            help="Draw the curves in this PNG, SVG or PDF.",
+        ),
     ] = None,
     floor_errors: Annotated[
         Path | None,
         typer.Option(
             envvar="IPCTX_SIMULATE_FLOOR_ERRORS",
+            metavar="FILE",
             help="Floors served, by true size. Default: the shipped classifier's.",
         ),
     ] = None,

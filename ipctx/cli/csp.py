@@ -32,7 +32,13 @@ BridgeOption = Annotated[
 ]
 TimeoutOption = Annotated[
     float,
-    typer.Option(envvar="IPCTX_CSP_TIMEOUT", min=0.1, max=3600, help="Seconds to wait for a page."),
+    typer.Option(
+        envvar="IPCTX_CSP_TIMEOUT",
+        metavar="SECONDS",
+        min=0.1,
+        max=3600,
+        help="How long a page may take.",
+    ),
 ]
 
 
@@ -47,7 +53,11 @@ def check(
     ] = None,
     file: Annotated[
         Path | None,
-        typer.Option(envvar="IPCTX_CSP_FILE", help="A policy, response headers, a page, or both."),
+        typer.Option(
+            envvar="IPCTX_CSP_FILE",
+            metavar="FILE",
+            help="A policy, response headers, a page, or both.",
+        ),
     ] = None,
     report_only: Annotated[
         str | None,
@@ -107,7 +117,12 @@ def crawl(
     ] = None,
     listed: Annotated[
         Path | None,
-        typer.Option("--list", envvar="IPCTX_CSP_LIST", help="A file of a URL or a host a line."),
+        typer.Option(
+            "--list",
+            envvar="IPCTX_CSP_LIST",
+            metavar="FILE",
+            help="A file of a URL or a host a line.",
+        ),
     ] = None,
     bridge: BridgeOption = ANY_BRIDGE,
     timeout: TimeoutOption = 25,
@@ -173,6 +188,7 @@ def check_deployment(
         Path | None,
         typer.Option(
             envvar="IPCTX_CSP_MANIFEST",
+            metavar="FILE",
             help="The published hashes, as a saved manifest. Default: those of this release.",
         ),
     ] = None,

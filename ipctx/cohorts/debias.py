@@ -12,7 +12,7 @@ from typing import Any
 
 from data_loaders.readers.records import parse_rows
 from data_loaders.text import read_lines
-from ipctx.cohorts.labels import Channel, Label, is_noised, read_entry
+from ipctx.cohorts.labels import Channel, Label, is_noised, read_entry, stated_noise
 from ipctx.cohorts.records import json_object
 from ipctx.taxonomy import AXES
 
@@ -48,6 +48,7 @@ class Tally:
     requests: int = 0
     labelled: int = 0
     anonymous: int = 0
+    other_noise: int = 0
     # Digests, which take less room than the ids.
     _counted: dict[Channel, set[bytes]] = field(default_factory=lambda: defaultdict(set))
 
@@ -68,15 +69,17 @@ class Tally:
 
 def tally_requests(paths: Iterable[Path], provider: str | None = None) -> Tally:
     """Count OpenRTB requests in JSON Lines. `provider` keeps one `user.data` name only."""
+    tally = Tally()
 
     def parse(line: str) -> tuple[str | None, list[Label]]:
         request = json_object(line)
         user = request.get("user") or {}
-        entries = filter(is_noised, user.get("data") or ())
-        labels = [read_entry(each) for each in entries if provider in (None, each.get("name"))]
+        noised = [each for each in user.get("data") or () if stated_noise(each) is not None]
+        entries = [each for each in noised if provider in (None, each.get("name"))]
+        labels = [read_entry(each) for each in entries if is_noised(each)]
+        tally.other_noise += len(entries) - len(labels)
         return _identifier(request, user) if labels else None, labels
 
-    tally = Tally()
     for path in paths:
         for identifier, labels in parse_rows(path, read_lines(path), parse):
             tally.add(identifier, labels)

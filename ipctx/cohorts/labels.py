@@ -63,15 +63,20 @@ def _invertible(epsilon: float) -> float:
 
 def is_noised(entry: Any) -> bool:
     """Tell a noised label from the other providers' entries in `user.data`."""
+    noise = stated_noise(entry)
+    return noise is not None and noise.get("mech") == "krr"
+
+
+def stated_noise(entry: Any) -> dict[str, Any] | None:
     ext = entry.get("ext") if isinstance(entry, dict) else None
     noise = ext.get("noise") if isinstance(ext, dict) else None
-    return isinstance(noise, dict) and noise.get("mech") == "krr"
+    return noise if isinstance(noise, dict) else None
 
 
 def read_entry(entry: Mapping[str, Any]) -> Label:
     """Read one entry of `user.data`, in our form or the paper's. Raises ValueError if unsound."""
     version = entry["ext"].get("taxonomy", taxonomy.VERSION)
-    if version != taxonomy.VERSION:
+    if str(version) != str(taxonomy.VERSION):
         raise ValueError(
             f"the label is not in taxonomy {taxonomy.VERSION}, which this release reads"
         )
@@ -85,6 +90,20 @@ def read_entry(entry: Mapping[str, Any]) -> Label:
         raise ValueError(f"a noised label has no {error}") from None
     except (TypeError, OverflowError):
         raise ValueError("a noised label has a value of the wrong type") from None
+
+
+def _number(value: Any) -> float:
+    """Some log pipelines turn numbers into text."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise ValueError("the noise's eps, c, p or q is not a number") from None
+
+
+def _whole(value: Any) -> int:
+    if not _number(value).is_integer():
+        raise ValueError("the noise's c is not a whole number")
+    return int(_number(value))
 
 
 def _by_axis(keys: list[str]) -> dict[str, str]:
@@ -102,11 +121,11 @@ def _keyed(axis: str, key: str, axes: Mapping[str, Any]) -> tuple[str, Channel]:
     if axis not in axes:
         raise ValueError(f"{key} comes with no noise metadata")
     noise = axes[axis]
-    channel = named_channel(axis, float(noise["eps"]), tuple(noise["admissible"]))
+    channel = named_channel(axis, _number(noise["eps"]), tuple(noise["admissible"]))
     if key not in noise["admissible"]:
         raise ValueError(f"{key} is outside its own admissible set")
     for name, expected in (("p", channel.keep), ("q", channel.flip)):
-        if not abs(noise.get(name, expected) - expected) <= _ROUNDING:
+        if not abs(_number(noise.get(name, expected)) - expected) <= _ROUNDING:
             raise ValueError(f"the {axis} noise's {name} does not follow from its eps and set")
     return key, channel
 
@@ -119,7 +138,7 @@ def _positional(segments: dict[str, str], epsilons: list[float], sizes: list[int
     if not len(epsilons) == len(sizes) == len(order):
         raise ValueError("eps and c must each have an item for every axis, or for every segment")
     return {
-        axis: (segments[axis], _counted_channel(axis, float(epsilon), size))
+        axis: (segments[axis], _counted_channel(axis, _number(epsilon), _whole(size)))
         for axis, epsilon, size in zip(order, epsilons, sizes, strict=True)
         if axis in segments
     }

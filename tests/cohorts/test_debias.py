@@ -100,7 +100,7 @@ def test_repeats_under_one_id_are_one_draw_wherever_the_id_stands():
         ]
     )
     assert [row["observed"] for row in done.rows] == [1, 2, 0, 1, 0]
-    assert "2 of those have no SharedID" in done.stderr
+    assert "2 labelled requests have no SharedID" in done.stderr
 
 
 def test_other_noise_and_other_providers_are_kept_apart():
@@ -111,6 +111,13 @@ def test_other_noise_and_other_providers_are_kept_apart():
         (3, 1),
     ]
     assert {row["epsilon"] for row in debias(requests, "--provider", "b").rows} == {1}
+
+
+def test_numbers_may_come_as_text_and_an_unknown_mechanism_is_reported():
+    unknown = {"ext": {"noise": {"mech": "rappor"}}, "segment": [{"id": "s:vp"}]}
+    done = debias([request(papers("s:ic", eps=["3"], c=["5"])), request(unknown)])
+    assert [row["observed"] for row in done.rows] == [1, 0, 0, 0, 0]
+    assert "1 labels are left out" in done.stderr
 
 
 def changed(entry, **noise):

@@ -10,6 +10,7 @@ from ipctx.csp.urls import parse_bridge, parse_url
 from ipctx.errors import IpctxError
 from tests.conftest import BANK, run_ipctx
 from tests.csp.server import serving
+from tests.service import running as service
 
 CSP = "content-security-policy"
 
@@ -143,3 +144,11 @@ def test_the_command_fails_if_a_check_does(server):
     (failed,) = [row for row in map(json.loads, done.stdout.splitlines()) if not row["ok"]]
     assert "https://other.test may not embed" in failed["problem"]
     assert done.returncode == 1
+
+
+def test_the_real_service_passes(tmp_path, index_file):
+    settings = {"index": index_file, "publishers": "https://news.test", "workers": 1}
+    with service.serving(tmp_path, **settings) as served:
+        done = run_ipctx("csp", "bridge", served.url, "--page", "news.test", "--timeout", 120)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "worker policy" in done.stdout
