@@ -38,6 +38,8 @@ _MARKS = (  # UTF-32 comes first, because its mark begins like UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+NOT_TEXT = "this is not a text file"
 _WORKBOOK = "this is a spreadsheet workbook; save the sheet as CSV"
 
 
@@ -180,23 +182,33 @@ def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
     Unless `encoding` names a code page, bytes that are not UTF-8 are read as Windows-1252, with a
     warning if the file opens with any. Raises SourceError as `open_binary` does.
     """
-    with open_binary(path) as stream, decode(stream, path, encoding) as text:
-        yield text
+    with open_binary(path) as stream:
+        head = stream.peek(_BUFFER)
+        is_binary = b"\0" in head[:256] and detect_encoding(head) == "utf-8"
+        if is_binary and not encoding and not head.startswith(_OLD_WORKBOOK):
+            raise SourceError(path, NOT_TEXT)
+        with decode(stream, path, encoding) as text:
+            yield text
 
 
-def decode(stream: io.BufferedReader, path: Path, encoding: str | None = None) -> TextIO:
-    """As `open_text`, for content that is already open. `path` names it in messages."""
+def decode(
+    stream: io.BufferedReader, path: Path, encoding: str | None = None, remedy: str = ""
+) -> TextIO:
+    """As `open_text`, for content that is already open and may hold zero bytes.
+
+    `path` names it in messages, and `remedy` ends the warning that it is not UTF-8.
+    """
     # A log that was emptied under its writer, as logrotate's copytruncate does, opens with zeros.
     while (head := stream.peek(_BUFFER)).startswith(bytes(8)):
         stream.read(len(head) - len(head.lstrip(b"\0")))
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
+    if head.startswith(_OLD_WORKBOOK):
         raise SourceError(path, _WORKBOOK)
     chosen = detect_encoding(head)
     errors = "windows-1252-fallback" if chosen.startswith("utf-8") else "replace"
     if chosen == "utf-8" and encoding:
         chosen, errors = encoding, "replace"
     elif chosen == "utf-8":
-        _check_utf8(path, head)
+        _check_utf8(path, head, remedy)
     try:
         return io.TextIOWrapper(stream, encoding=chosen, errors=errors)
     except LookupError:
@@ -225,13 +237,13 @@ def arriving_lines(file: io.BufferedReader) -> Iterator[list[str]]:
         yield [rest.removesuffix("\n")]
 
 
-def _check_utf8(path: Path, head: bytes) -> None:
-    if b"\0" in head[:256]:
-        raise SourceError(path, "this is not a text file")
+def _check_utf8(path: Path, head: bytes, remedy: str) -> None:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        log.warning("%s is not UTF-8; its other characters are read as Windows-1252", path)
+        log.warning(
+            "%s is not UTF-8; its other characters are read as Windows-1252%s", path, remedy
+        )
 
 
 def read_head(path: Path, size: int = 1 << 14) -> str:

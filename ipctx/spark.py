@@ -43,7 +43,8 @@ def enrich(
     that of `ipctx.open()`. Raises IpctxError if `column` is not a column of text.
     """
     import pyarrow as pa
-    from pyspark.sql import functions, types
+    from pyspark.sql import types
+    from pyspark.sql.pandas.functions import arrow_udf
 
     matches = [field for field in frame.schema if field.name == column]
     if len(matches) != 1:
@@ -58,7 +59,7 @@ def enrich(
     def x_ip(batches: Iterator[pa.Array]) -> Iterator[pa.Array]:
         return _look_up(name, batches)
 
-    look_up = functions.arrow_udf(x_ip, _VECTOR_TYPE)
+    look_up = arrow_udf(x_ip, _VECTOR_TYPE)
     addresses = frame["`{}`".format(column.replace("`", "``"))]
     enriched = frame.withColumn("x_ip", look_up(addresses.cast("string")))
     return enriched if keep_address else enriched.drop(addresses)

@@ -1,5 +1,6 @@
 """Text in blocks of whole lines, so that memory does not grow with the file or with a line."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TextIO
@@ -13,6 +14,8 @@ BLOCK_SIZE = 1 << 22
 
 # Files joined with `cat` keep their byte-order marks, and DOS ends a file with ^Z.
 PADDING = " \t\ufeff\0\x1a"
+# As in output that was captured from a terminal.
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[mK]")
 
 
 @dataclass(frozen=True)
@@ -43,5 +46,10 @@ def read_blocks(file: TextIO) -> Iterator[Block]:
             while rest and not rest.endswith("\n"):
                 rest = file.readline(LINE_LIMIT)
         text = text.removesuffix("\n")
-        yield Block(first, text)
+        yield Block(first, _plain(text) if "\x1b" in text else text)
         first += text.count("\n") + 1
+
+
+def _plain(text: str) -> str:
+    lines = text.split("\n")
+    return "\n".join(line if len(line) > LINE_LIMIT else _COLOUR.sub("", line) for line in lines)

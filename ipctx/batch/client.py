@@ -29,7 +29,7 @@ def host_of(client: str, forwarded: str = "", proxies: Proxies = ()) -> str:
 
     The client field may itself be a chain, whose last hop is then the peer.
     """
-    *hops, peer = _COMMA.split(client.strip(", "))
+    *hops, peer = _COMMA.split(client.strip(", \0"))
     before = _COMMA.split(forwarded) if forwarded not in ("", "-") else []
     host = client_host(bare_host(peer), before + hops, proxies)
     return f"{masked[1]}.0" if (masked := _MASKED.fullmatch(host)) else host

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from data_loaders.text import decode, unpack
+from data_loaders.text import NOT_TEXT, decode, unpack
 from ipctx.batch.blocks import LINE_LIMIT, PADDING, TOO_LONG, Block, read_blocks
 from ipctx.batch.client import looks_like_address
 from ipctx.batch.formats import INPUT_FORMATS
@@ -36,7 +36,7 @@ def open_reading(file: BufferedReader, name: Path, options: Options) -> Iterator
                 yield reading
         else:
             # Held here, since a wrapper that is dropped closes the file under it.
-            text = decode(stream, name, options.encoding)
+            text = decode(stream, name, options.encoding, " (set --encoding if that is wrong)")
             yield _read_text(read_blocks(text), options)
 
 
@@ -72,6 +72,8 @@ def _read_text(blocks: Iterator[Block], options: Options) -> Reading:
         return read_list(blocks, options)
     if shape:
         return delimited.read_delimited(shape, blocks, options)
+    if any("\0" in line for line in head):
+        raise IpctxError(NOT_TEXT)
     raise IpctxError(f"line {too_long} is {TOO_LONG}" if too_long else _UNKNOWN)
 
 

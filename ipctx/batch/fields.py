@@ -28,7 +28,7 @@ _HEADERS = (
     *("cfconnectingip", "cfconnectingipv6", "cfpseudoipv4", "trueclientip", "xrealip", "realip"),
     *("xclientip", "xclusterclientip", "fastlyclientip", "flyclientip", "xazureclientip"),
     *("xazuresocketip", "xenvoyexternaladdress", "xoriginalforwardedfor", "xoriginatingip"),
-    *("cloudfrontvieweraddress", "clientxrequestedfor"),
+    *("cloudfrontvieweraddress",),
 )
 _RANKS = {name: i for i, name in enumerate(_PEERS + _FORWARDED + _HEADERS)}
 FORWARDED_RANKS = range(len(_PEERS), len(_PEERS) + len(_FORWARDED))
@@ -40,6 +40,7 @@ _SERVER = re.compile(
     r"^s[\W_]?ip$|server|dest|dst|upstream|origin(?!a)|target|backend|local|edge|^host\W",
     re.IGNORECASE,
 )
+_VISITOR = re.compile(r"client|remote|visitor|user|forwarded|real|xff|connecting", re.IGNORECASE)
 _VERSION = re.compile(r"version|build|release|firmware|(\b|_)(v|ver|osv|sdk)$", re.IGNORECASE)
 _LOOSE = re.compile(
     r"(ip|ipv[46]|ip\W?_?addr(ess)?)(e?s)?$|forwarded"
@@ -68,7 +69,7 @@ def rank(name: str) -> int | None:
     """Place a dotted name among those of the visitor's address, best first; None for any other."""
     *parents, last = name.split(".")
     parent = parents[-1] if parents else ""
-    if parent.casefold() == "host" or _SERVER.search(parent):
+    if _is_servers(f"{parent}.") and not _VISITOR.search(last):
         return None
     forms = (plain(parent + last), plain(last), plain(_HEADER_PREFIX.sub("", last)))
     return min((_RANKS[form] for form in forms if form in _RANKS), default=None)
@@ -77,7 +78,11 @@ def rank(name: str) -> int | None:
 @lru_cache(maxsize=1 << 14)
 def is_loose(name: str) -> bool:
     """Tell whether an address in this field is likely the visitor's, whatever else it holds."""
-    return bool(_LOOSE.search(name)) and not _SERVER.search(name)
+    return bool(_LOOSE.search(name)) and not _is_servers(name)
+
+
+def _is_servers(name: str) -> bool:
+    return bool(_SERVER.search(name)) and not _VISITOR.search(name)
 
 
 def is_version(name: str) -> bool:
@@ -113,7 +118,7 @@ def find_named(wanted: str, names: Collection[str]) -> str:
 def find_by_content(sample: Mapping[str, Sequence[object]]) -> str | None:
     """Return the one field that holds addresses. Raises IpctxError if several do."""
     found = [name for name in sample if not is_version(name) and _holds_addresses(sample[name])]
-    found = [name for name in found if not _SERVER.search(name)]
+    found = [name for name in found if not _is_servers(name)]
     if len(found) > 1:
         raise IpctxError(f"{_listed(found)} each hold addresses; name the client's with --field")
     return found[0] if found else None

@@ -69,8 +69,8 @@ def table_batch(
         client = client.str.replace(r"^(.*[^:]):[0-9]+$", "${1}")
     if fields.fallback:
         client = client.zip_with(client.fill_null("") != "", _text(table[fields.fallback]))
-    # A number or a flag under such a name may be the address too, in another form.
-    dropped = [name for name in table.columns if name in named or rank(name) is not None]
+    # A number under such a name may be the address too, in another form.
+    dropped = [n for n, kind in table.schema.items() if kind != pl.Boolean and rank(n) is not None]
     return Batch(
         rows=table if options.keep_address else table.drop({fields.client, *dropped}),
         client=client,

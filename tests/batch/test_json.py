@@ -17,6 +17,8 @@ RECORDS = [
     ({"ClientAddr": f"{V6}:4431"}, {}),
     ({"OriginIP": EDGE_IP, "ClientIP": V6, "n": 2**70}, {"OriginIP": EDGE_IP, "n": 2**70}),
     ({"host": {"ip": EDGE_IP}, "source": {"ip": V6}}, {"host": {"ip": EDGE_IP}, "source": {}}),
+    ({"edge": {"clientIp": BANK_IP, "ip": EDGE_IP}}, {"edge": {"ip": EDGE_IP}}),
+    ({"ip": BANK_IP, "ipv6": False}, {"ipv6": False}),
     ({"who": BANK_IP, "app_version": "1.2.3.4"}, {"app_version": "1.2.3.4"}),
     ({"device": {"ip": "", "ipv6": V6, "osv": "4.4.2.1"}}, {"device": {"osv": "4.4.2.1"}}),
     ({"ip": BANK_IP, "x_ip": 1, "odd": "\ud800\u2028"}, {"x_ip (2)": 1, "odd": "\ud800\u2028"}),

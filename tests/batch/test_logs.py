@@ -106,6 +106,7 @@ def test_w3c_fields_may_change_within_a_file(enrich):
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.encode("cp1252"),
         lambda text: text.replace("\n", " \r\n\r\n").encode(),
+        lambda text: text.replace(BANK_IP, f"\x1b[01;31m\x1b[K{BANK_IP}\x1b[m").encode(),
         lambda text: bytes(100_000) + text.encode(),
     ],
 )
@@ -125,6 +126,7 @@ def test_a_record_without_a_usable_address_keeps_its_row(enrich):
     "bad",
     [
         f"{HOME_IP} secret\n",
+        "\0\1secret\0\n",
         combined(HOME_IP, agent="secret")[:-2] + "\n",
         combined(agent="secret")[:-2] + combined(HOME_IP),
         combined(agent="secret", tail=f' "{HOME_IP}'),

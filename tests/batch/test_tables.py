@@ -55,6 +55,11 @@ def test_a_table_needs_no_header(enrich):
     assert "no header; client address in column_2" in run.said
 
 
+def test_rows_are_not_taken_for_a_title(enrich):
+    assert len(enrich(f"a,{BANK_IP}\nb,{HOME_IP}\nclient,\nc,{HOME_IP}\n").rows) == 4
+    assert "header on line 3" in enrich(f"Visits\n\n{CLEAN}").said
+
+
 def test_a_version_or_a_server_is_not_taken_for_the_client(enrich):
     [row] = enrich(f"version,server_ip,who\n1.2.3.4,{EDGE_IP},{BANK_IP}\n").rows
     assert row == {"version": "1.2.3.4", "server_ip": EDGE_IP, "x_ip": BANK.to_dict()}
@@ -67,6 +72,7 @@ def test_a_version_or_a_server_is_not_taken_for_the_client(enrich):
         (f"{BANK_IP},{HOME_IP}\n", "'column_1', 'column_2' each hold"),
         (f"ip,IP\n{BANK_IP},{HOME_IP}\n", "may each be the client"),
         ("name,address\nJo,1 High St\n", "no column holds"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "not a text file"),
         (b"PAR1 and no more", "damaged or cut short"),
     ],
 )
@@ -87,6 +93,12 @@ def test_a_bad_row_costs_only_itself(enrich, bad, cause):
     run = enrich(f'page,ip,n\n"two\nlines",{BANK_IP},1\n{bad}\na,{BANK_IP},2\n"b",{BANK_IP},3\n')
     assert [row["page"] for row in run.rows] == ["two\nlines", "a", "b"]
     assert f"line 4: skipped, {cause}" in run.said
+
+
+def test_a_stray_quotation_mark_does_not_smuggle_other_rows_out(enrich):
+    run = enrich(f'ip,n,size\n{BANK_IP},1,2\n{BANK_IP},1,"big\n{HOME_IP},2,5"\n')
+    assert run.egress == ["corporate"]
+    assert "line 3: skipped, a stray quotation mark" in run.said
 
 
 @given(

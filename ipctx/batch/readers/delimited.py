@@ -47,7 +47,9 @@ def _shape(lines: Sequence[str], separator: str, wanted: str | None) -> Shape | 
     rows = [(line, cells) for line, cells in split_rows(lines, separator, LINE_LIMIT) if cells]
     rows = [row for row in rows if not declared_separator(lines[row[0] - 1])]
     data = [any(map(looks_like_address, cells)) for _, cells in rows]
-    wordy = [row for row, is_data in zip(rows[:_TITLE_ROWS], data, strict=False) if not is_data]
+    # A title may mention an address. By the second one, the table has begun.
+    end = min([_TITLE_ROWS, *[i for i, is_data in enumerate(data) if is_data][1:2]])
+    wordy = [row for row, is_data in zip(rows[:end], data, strict=False) if not is_data]
     known = [row for row in wordy if any(is_heading(cell, wanted) for cell in row[1])]
     if not known and not any(data):
         return None
@@ -80,7 +82,10 @@ def read_delimited(shape: Shape, blocks: Iterable[Block], options: Options) -> R
     sample = {name: [row[i] for row in shape.rows if i < len(row)] for i, name in enumerate(names)}
     fields = choose_fields(sample, options.field)
     title = _TITLES.get(shape.separator, f"CSV with {shape.separator!r}")
-    title += "" if any(headings) else ", no header"
+    if not any(headings):
+        title += ", no header"
+    elif shape.top > 1:
+        title += f", header on line {shape.top}"
     return Reading(title, fields.client, _batches(shape, names, fields, blocks, options))
 
 
@@ -109,11 +114,13 @@ def _batches(
             faults.append(Fault(line, cause, len(rows)))
         elif len(cells) != width and (cause := _misfit(cells, width, client)):
             faults.append(Fault(line, cause, len(rows)))
+        elif "\n" in (text := "".join(cells)) and _holds_row(cells, shape.separator, client):
+            faults.append(Fault(line, "a stray quotation mark joins it to later rows", len(rows)))
         else:
             cells = (cells + [""] * width)[:width] if len(cells) != width else cells
             if cells[client].lower() != names[client]:  # the header again, where files were joined
                 rows.append(cells)
-                size += sum(map(len, cells))
+                size += len(text)
         if (len(rows) + len(faults)) * width > _BATCH_CELLS or size > BLOCK_SIZE:
             yield partial(_batch, rows, names, fields, options, faults)
             rows, faults, size = [], [], 0
@@ -128,6 +135,12 @@ def _misfit(cells: list[str], width: int, client: int) -> str:
     in_place = client < len(cells) and looks_like_address(cells[client])
     shifted = len(cells) < width and not in_place and any(map(looks_like_address, cells))
     return counts if shifted else ""
+
+
+def _holds_row(cells: list[str], separator: str, client: int) -> bool:
+    """Tell whether a cell of several lines has swallowed another visitor's row."""
+    inner = (line.split(separator) for cell in cells for line in cell.split("\n")[1:])
+    return any(len(row) > max(client, 1) and looks_like_address(row[client]) for row in inner)
 
 
 def _batch(

@@ -40,7 +40,7 @@ _WRITERS = {
 }
 # Exchanges drop the last octet, or give the network instead.
 _TRUNCATED = re.compile(
-    r"(\d+\.\d+\.\d+)\.?|(.+\..+)/(?:2[4-9]|3[0-2])|(.+:.*)/(?:4[89]|[5-9]\d|1\d\d)"
+    r"(\d+\.\d+\.\d+)\.?|([\d.]{7,15})/(?:2[4-9]|3[0-2])|([\da-fA-F:]{2,39})/(?:4[89]|[5-9]\d|1\d\d)"
 )
 
 
@@ -153,7 +153,7 @@ def _take(
             if type(value) is dict:
                 continue
         place = -1 if name == plan.chosen else fields.rank(name)
-        if place is not None:
+        if place is not None and type(value) is not bool:
             found.append((place, name, _text(value)))
             if not plan.options.keep_address:
                 del node[key]

@@ -24,7 +24,9 @@ def _finite(text: str) -> float | None:
 _DECODER = json.JSONDecoder(parse_constant=_finite, parse_float=_finite, strict=False)
 # Docker Compose, Kubernetes and syslog each put something in front.
 _START = re.compile(r'(?:[^"{}]{0,300}[ \t])?(?=\{\s*["}])')
-_OPENING = re.compile(r'\s*(?:\[\s*[{\]]|\{[ \t]*\n|\{\s*".*[,{\[][ \t]*\n\s+")')
+_OPENING = re.compile(
+    r'(?:[^{\["\n]*\n){0,3}\s*(?:\[\s*[{\]]|\{[ \t]*\n|\{\s*".*[,{\[][ \t]*\n\s+")'
+)
 _BETWEEN = re.compile(rf"[\s,\[\]{PADDING}]*")
 _NEXT_RECORD = re.compile(r"^\{", re.MULTILINE)
 
