@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
+from data_loaders.tables import column_name
 from ipctx.bridge.features import Signal
 from ipctx.vector import UNKNOWN, Vector
 
@@ -19,6 +20,8 @@ _FRACTIONAL = ("pixel_ratio", "memory", "utc_offset")
 # Outside these, a number is in another unit, such as an offset in minutes.
 _LIMITS = {"utc_offset": (-12, 14), "hour": (0, 23), "weekday": (0, 6), "memory": (0, 4096)}
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,.' \xa0\u202f]\d{3})+")
+
+_DECIMAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?")
 
 
 class CellError(ValueError):
@@ -54,9 +57,9 @@ def read_signal(signal: Signal, text: str) -> str | float | None:
     if is_blank(text):
         return None
     if name == "language":
-        return re.split("[-_]", text.casefold())[0]
+        return column_name(text).partition("_")[0]
     if signal.choices:
-        return text.casefold().replace(" ", "")
+        return column_name(text).replace("_", "")
     if name in _FLAG_SIGNALS:
         return int(read_flag(name, text))
     if name == "platform_version":
@@ -74,7 +77,7 @@ def read_signal(signal: Signal, text: str) -> str | float | None:
 
 def _fraction(text: str) -> float | None:
     plain = text.replace(",", ".").replace("\u2212", "-")
-    return float(plain) if re.fullmatch(r"[+-]?(?:\d+\.?\d*|\.\d+)", plain) else None
+    return float(plain) if _DECIMAL.fullmatch(plain) else None
 
 
 def read_vector(row: Mapping[str, str]) -> Vector:

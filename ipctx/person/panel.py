@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -97,9 +98,13 @@ def read_panel(path: Path, further: Sequence[str] = ()) -> Panel:
     synthetic, refused = False, 0
     wanted = [_ALIASES.get(name, name) for name in map(column_name, further)]
     rows = read_table(path, [tuple(AXES), ("x_ip", "x_ip_egress"), *wanted], _ALIASES)
-    for number, (line, row) in enumerate(rows):
+    for number, (line, saved) in enumerate(rows):
+        row = {name: unicodedata.normalize("NFKC", text) for name, text in saved.items()}
         if not number:
             _check_columns(path, row)
+        if sum(map(bool, row.values())) == 1:
+            log.warning("%s, line %s: left out, as it has only one cell", path, line)
+            continue
         try:
             if not _flag(row, "consent", default=True):
                 refused += 1

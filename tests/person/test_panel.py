@@ -70,6 +70,8 @@ def test_a_declined_answer_is_no_label(text):
     [
         ("pixel_ratio", "1,25", 1.25),
         ("pixel_ratio", "2.625", 2.625),
+        ("pixel_ratio", "1.5E+00", 1.5),
+        ("browser", "Safari.", "safari"),
         ("screen_width", "1,920", 1920),
         ("screen_width", "1920.0", 1920),
         ("platform_version", "15.0.0", 15),
@@ -153,6 +155,13 @@ def test_a_spreadsheets_copy_in_another_order_is_the_same_panel(rows, path):
     copy = read_panel(save(path, saved, delimiter=";", encoding="utf-16"))
     assert np.array_equal(copy.features[::-1], plain.features)
     assert copy.digest == plain.digest != read_panel(save(path, rows[1:])).digest
+
+
+def test_full_width_letters_and_a_footnote_change_nothing(rows, path):
+    rows[0]["gpu"] = "amd"
+    plain = read_panel(save(path, rows))
+    rows[0]["gpu"] = "\uff21\uff2d\uff24"
+    assert read_panel(save(path, [*rows, {"id": "Exported on Monday"}])).digest == plain.digest
 
 
 def test_everyone_is_in_one_part_and_stays_there_when_others_leave(planted, rows, path):
