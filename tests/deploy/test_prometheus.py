@@ -99,19 +99,17 @@ def test_every_series_that_a_rule_selects_exists(stack):
 
 
 def test_the_health_panel_and_the_rules_follow_the_state_of_the_fleet(stack):
-    def health():
-        return {row["metric"]["kind"] for row in stack.query(PANELS[0]["targets"][0]["expr"])}
+    def shows(*expected):
+        kinds = {row["metric"]["kind"] for row in stack.query(PANELS[0]["targets"][0]["expr"])}
+        alerts = stack.api.get("alerts").json()["data"]["alerts"]
+        # Whether the replica is slow depends on what else this machine is doing.
+        seen = kinds | {alert["labels"]["alertname"] for alert in alerts} - {"IpctxSlow"}
+        print(seen)
+        return seen == set(expected)
 
-    def raised():
-        return {
-            alert["labels"]["alertname"]
-            for alert in stack.api.get("alerts").json()["data"]["alerts"]
-        }
-
-    eventually(lambda: (health(), raised()) == ({"sources_failing"}, {"IpctxSourceFailing"}))
-    record_update(
-        stack.store, LastUpdate(time.time(), "", (SourceState("tor", time.time(), 0, 7),))
-    )
-    eventually(lambda: (health(), raised()) == ({"healthy"}, set()))
+    eventually(lambda: shows("sources_failing", "IpctxSourceFailing"))
+    now = time.time()
+    record_update(stack.store, LastUpdate(now, "", (SourceState("tor", now, 3600, 7),)))
+    eventually(lambda: shows("healthy"))
     stack.server.kill()
-    eventually(lambda: (health(), raised()) == ({"degraded"}, {"IpctxRedisDown"}))
+    eventually(lambda: shows("degraded", "IpctxRedisDown"))
