@@ -11,7 +11,7 @@ from data_loaders.catalogue import SOURCES, Source
 from data_loaders.folder import source_files
 from data_loaders.locking import lock
 from ipctx import locations
-from ipctx.cli.options import DataDirOption, MinCrowdOption
+from ipctx.cli.options import DataDirOption, MinCrowdOption, ModelOption
 from ipctx.cli.publish import RedisPrefixOption, RedisUrlOption
 from ipctx.errors import IpctxError
 
@@ -64,6 +64,7 @@ def update(
         str, typer.Option(envvar="IPCTX_PEERINGDB_KEY", metavar="KEY", help="A PeeringDB API key.")
     ] = "",
     min_crowd: MinCrowdOption = 30,
+    model: ModelOption = None,
     force: Annotated[
         bool,
         typer.Option(
@@ -108,7 +109,7 @@ def update(
                 fetcher = Fetcher(client, retries, confined=bool(mirror))
                 downloader = Downloader(directory, fetcher, mirror, credentials)
                 refused = _download(downloader, chosen, shrinkable)
-            _build_and_release(data_dir, min_crowd, store, force)
+            _build_and_release(data_dir, min_crowd, model, store, force)
     if refused:
         print(f"ipctx: built, but could not refresh: {', '.join(refused)}", file=sys.stderr)
         raise typer.Exit(SOME_REFUSED)
@@ -184,7 +185,7 @@ def _download(downloader: "Downloader", chosen: list[Source], shrinkable: set[st
 
 
 def _build_and_release(
-    data_dir: Path | None, min_crowd: int, store: "Store | None", force: bool
+    data_dir: Path | None, min_crowd: int, model: Path | None, store: "Store | None", force: bool
 ) -> None:
     directory = locations.sources_dir(data_dir)
     if not (source_files(directory, "routes") or source_files(directory, "maxmind")):
@@ -196,7 +197,7 @@ def _build_and_release(
     from ipctx.index.release import candidate_file, release
 
     print("Building the index", file=sys.stderr)
-    build_index(directory, candidate_file(data_dir), min_crowd=min_crowd)
+    build_index(directory, candidate_file(data_dir), min_crowd=min_crowd, model=model)
     released = release(store, data_dir, force=force)
     print(f"Built {locations.built_index(data_dir)}")
     if store:
