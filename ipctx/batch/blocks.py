@@ -10,7 +10,7 @@ import polars as pl
 
 LINE_LIMIT = 1 << 20
 TOO_LONG = f"longer than the limit of {LINE_LIMIT:,} characters"
-BLOCK_SIZE = 1 << 22
+BLOCK_SIZE = 1 << 21
 
 # Files joined with `cat` keep their byte-order marks, and DOS ends a file with ^Z.
 PADDING = " \t\ufeff\0\x1a"

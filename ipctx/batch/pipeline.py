@@ -56,7 +56,9 @@ def enrich_inputs(
     """Yield the pieces of the output. Raises SourceError, or IpctxError if no line gave a row."""
     for source in inputs:
         try:
-            yield from _enrich_input(source, job, tally, progress)
+            # Polars' streaming engine hands each small step between threads, which only costs here.
+            with pl.Config(engine_affinity="in-memory"):
+                yield from _enrich_input(source, job, tally, progress)
         except IpctxError as error:
             raise SourceError(source.name, str(error)) from None
     if tally.skipped and not tally.rows:

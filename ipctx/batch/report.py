@@ -89,5 +89,5 @@ def render_report(tally: Tally, about: About) -> str:
         skipped=f"{tally.skipped:,}",
         body=body,
         enough=tally.enough,
-        as_of=escape(about.as_of or "no known date"),
+        as_of=escape(about.as_of or "unknown"),
     )

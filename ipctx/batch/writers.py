@@ -187,7 +187,7 @@ def _write_parquet(tables: Iterator[pl.DataFrame], schema: pl.Schema, file: IO[b
     sink = _Sink(file)
     source = register_io_source(lambda *_: tables, schema=schema)
     try:
-        source.sink_parquet(cast(IO[bytes], sink), row_group_size=50_000)
+        source.sink_parquet(cast(IO[bytes], sink), row_group_size=50_000, engine="streaming")
     except (pl.exceptions.PolarsError, OSError) as error:
         raise sink.error or error from None
 

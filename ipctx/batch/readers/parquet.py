@@ -29,7 +29,7 @@ def read_parquet(stream: BufferedReader, options: Options) -> Iterator[Reading]:
             copy.seek(0)
         with _damage_explained():
             scan = pl.scan_parquet(file)
-            sample = _plain(scan.head(200).collect())
+            sample = _plain(scan.head(200).collect(engine="streaming"))
         fields = choose_fields(sample.to_dict(as_series=False), options.field)
         yield Reading("Parquet", fields.client, _batches(scan, sample.clear(), fields, options))
 
@@ -48,7 +48,7 @@ def _batches(
 ) -> Iterator[Callable[[], Batch]]:
     yield partial(table_batch, empty, fields, options)  # so that a file of no rows has columns
     with _damage_explained():
-        for table in scan.collect_batches(chunk_size=_BATCH_ROWS):
+        for table in scan.collect_batches(chunk_size=_BATCH_ROWS, engine="streaming"):
             yield partial(table_batch, _plain(table), fields, options)
 
 
