@@ -18,7 +18,7 @@ from ipctx import locations
 from ipctx.errors import IndexFileError
 from ipctx.index.feeds import Feed, FileFeed, News
 from ipctx.index.fleet import FollowState, LastUpdate, Origin, Replica
-from ipctx.index.held import open_held
+from ipctx.index.held import mark_used, open_held
 from ipctx.index.reader import Index
 from ipctx.index.redis_settings import RedisSettings
 from ipctx.index.starter import open_starter
@@ -122,6 +122,7 @@ class Follower:
 
     def check(self) -> None:
         """Look once for a new index. After `start`, only the thread may call this."""
+        mark_used(self._feed.held)
         state = self.state
         try:
             state = replace(self._swap(), redis="off", error="")

@@ -4,6 +4,7 @@ Workers map this one file, so they share its pages, and nobody else writes to it
 change under them. It is also what a replica starts from when its origin is out of reach.
 """
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -21,6 +22,8 @@ from ipctx.index.reader import Index, map_index
 
 # After this long a worker stops waiting for the one that is fetching, and fetches for itself.
 _PATIENCE = 10
+# A copy that nothing has used for this long is deleted when another is written.
+_UNUSED_SECONDS = 30 * 86_400
 
 
 def held_path(origin: str, data_dir: Path | None) -> Path:
@@ -44,6 +47,7 @@ def hold(path: Path, version: str, fetch: Callable[[], Index]) -> Index:
         if held and held.version == version:
             return held
         fetched = fetch()
+        _prune(path.parent)
         # With nowhere to write, each process keeps its own copy in memory.
         with suppress(OSError):
             with replacing(path) as file:
@@ -52,12 +56,27 @@ def hold(path: Path, version: str, fetch: Callable[[], Index]) -> Index:
         return held if held and held.version == version else fetched
 
 
+def mark_used(path: Path) -> None:
+    """Save a copy from pruning. The time on its lock file is when it was last in use."""
+    with suppress(OSError):
+        os.utime(path.with_suffix(".lock"))
+
+
+def _prune(folder: Path) -> None:
+    for marker in folder.glob("*.lock"):
+        with suppress(OSError):
+            if time.time() - marker.stat().st_mtime > _UNUSED_SECONDS:
+                marker.with_suffix(".ipctx").unlink(missing_ok=True)
+                marker.unlink()
+
+
 @contextmanager
 def _turn(path: Path) -> Iterator[None]:
     with ExitStack() as stack:
         with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
             file = stack.enter_context(path.with_suffix(".lock").open("wb"))
+            mark_used(path)
             deadline = time.monotonic() + _PATIENCE
             while time.monotonic() < deadline:
                 try:

@@ -11,7 +11,7 @@ from typing import Any
 from ipctx.index import roster
 from ipctx.index.feeds import News, Offer
 from ipctx.index.fleet import LastUpdate
-from ipctx.index.held import held_path, hold, open_held
+from ipctx.index.held import held_path, hold, mark_used, open_held
 from ipctx.index.reader import Index
 from ipctx.index.records import dump_update, load_update
 from ipctx.index.redis_client import StoreError, explained
@@ -129,6 +129,7 @@ def open_from_redis(settings: RedisSettings, data_dir: Path | None) -> Index:
         held = open_held(feed.held)
         if held is None:
             raise
+        mark_used(feed.held)
         log.warning("Using the last index held, %s: %s", held.version[:12], error)
         return held
     finally:

@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 import ipctx
 from ipctx.index import roster
 from ipctx.index.follow import Follower
+from ipctx.index.held import held_path
 from ipctx.index.store import Store
 from tests.fleet.indexes import CHANGING, answer, edition, edition_file, settings_for
 from tests.redis_server import RedisServer, eventually
@@ -142,6 +144,19 @@ def test_a_bad_file_stops_a_start_but_not_a_worker_that_joins(tmp_path):
         joining.stop()
         assert joining.index.lookup(CHANGING) == answer(1)
         assert (joining.state.origin, joining.state.degraded) == ("held", True)
+
+
+def test_a_copy_long_unused_is_pruned_and_one_still_followed_is_not(tmp_path, data_dir):
+    paths = [edition_file(tmp_path, number) for number in range(4)]
+    _, followed = (Follower(settings_for(), path) for path in paths[:2])
+    for file in (data_dir / "held").iterdir():
+        os.utime(file, (0, 0))
+    followed.check()
+    for path in paths[2:]:
+        Follower(settings_for(), path)
+    left = {file.stem for file in (data_dir / "held").iterdir()}
+    assert left == {held_path(str(path), data_dir).stem for path in paths[1:]}
+    assert all(held_path(str(path), data_dir).exists() for path in paths[1:])
 
 
 def test_a_callback_that_fails_is_reported_and_tried_again(follow, tmp_path):
