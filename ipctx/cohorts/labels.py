@@ -150,7 +150,10 @@ def read_cohort(cell: Any, epsilon: float) -> Label:
     Every segment must be in the taxonomy. Raises ValueError otherwise.
     """
     if isinstance(cell, str) and cell.startswith(("{", "[")):
-        cell = json.loads(cell)
+        try:
+            cell = json.loads(cell)
+        except (ValueError, RecursionError):
+            raise ValueError("a cohort starts like JSON, but is not valid JSON") from None
     if isinstance(cell, list) and any(isinstance(each, dict) for each in cell):
         cell = next(filter(is_noised, cell), None)
     if isinstance(cell, str):

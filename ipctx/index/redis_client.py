@@ -44,7 +44,9 @@ def connect(settings: RedisSettings) -> tuple[redis.Redis, str]:
         options = _transport(settings, tls=parts.scheme.startswith("rediss"))
         if parts.scheme in ("redis+sentinel", "rediss+sentinel"):
             client = _through_sentinels(url, hosts, options, settings)
-        elif parts.scheme == "unix" or (parts.hostname and re.fullmatch(r"(/\d*)?", parts.path)):
+        elif (parts.scheme == "unix" and parts.path) or (
+            parts.hostname and re.fullmatch(r"(/\d*)?", parts.path)
+        ):
             client = _direct(url, options, settings)
         else:
             raise ValueError

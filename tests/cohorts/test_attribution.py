@@ -80,6 +80,7 @@ def test_json_lines_may_hold_the_whole_user_data_entry(tmp_path):
         (f"{CLICKS}a,{NOON},s:6", "line 2: s:6 is not in the taxonomy"),
         (f"{CLICKS}a,{NOON},s:vp s:ic", "two seniority segments"),
         (f"{CLICKS}a,{NOON},7d2f-private", "not a segment id"),
+        (f"{CLICKS}a,{NOON},[private]", "line 2: a cohort starts like JSON, but is not valid"),
     ],
 )
 def test_bad_input_names_its_cause_and_no_identifier(tmp_path, clicks, cause):

@@ -89,6 +89,7 @@ def test_sentinels_work_over_tls_with_their_own_password(tmp_path, tls):
         "redis://:hunter2@127.0.0.1?colour=red",
         "redis+sentinel://:hunter2@127.0.0.1:1",
         "redis+sentinel://:hunter2@127.0.0.1:1,/main",
+        "unix://",
     ],
 )
 def test_a_bad_url_is_explained_before_dialling_and_never_repeated(url):
