@@ -13,7 +13,7 @@ from tests.conftest import BANK, run_ipctx, write_index
 READ_PAGE = """async () => {
     const text = (id) => document.getElementById(id).textContent;
     while (!text("bid-request")) await new Promise((wake) => setTimeout(wake, 20));
-    const ids = ["bid-request", "vector", "status", "axes", "wasm"];
+    const ids = ["bid-request", "vector", "status", "axes", "wasm", "meaning"];
     return Object.fromEntries(ids.map((id) => [id, text(id)]));
 }"""
 
@@ -52,6 +52,7 @@ def test_an_address_is_looked_up_and_kept_out_of_the_request(demo, chromium_page
     assert json.loads(shown["vector"]) == BANK.to_dict()
     assert shown["sent"] == ["size", "industry"]
     assert "201 staff" in shown["axes"]
+    assert "Industry 43 is Financial Services" in shown["meaning"]
     assert "203.0.113" not in shown["bid-request"]
 
 

@@ -18,6 +18,7 @@ const refused = query.has("refuse");
 
 setUpPicker();
 show("vector", format(facts.vector, "", 0));
+show("meaning", meaning());
 show("policy", facts.policy.replaceAll("; ", ";\n"));
 show(
   "model",
@@ -35,6 +36,19 @@ const request = await auction();
 const inside = await inspect(false);
 explain(request.user.data?.[0], inside);
 show("bid-request", format(request));
+
+/** The two fields of x_ip that do not explain themselves. */
+function meaning() {
+  const { staff_floor: floor, industry } = facts.vector;
+  const staff =
+    floor === null
+      ? "A null staff_floor means that this is not one organisation's network."
+      : `staff_floor is a cautious count: the rules assume as few as ${floor} staff.`;
+  const names = Object.keys(industry).map(
+    (code) => `Industry ${code} is ${facts.taxonomy.industries[code]}.`,
+  );
+  return [staff, ...names].join(" ");
+}
 
 function setUpPicker() {
   const address = query.get("address")?.trim() ?? "";
@@ -134,16 +148,18 @@ function explain(entry, { record, releases }) {
       const { id } = entry.segment.find((/** @type {{id: string}} */ each) => name(each.id));
       const value = release.value ?? record?.values[axis]?.at(-1) ?? "";
       const whole = noise.c === segments.length;
-      const changed = noise.admissible.includes(value) ? "Changed" : "Replaced, as too rare here";
+      const rare = value && !noise.admissible.includes(value);
+      const changed = rare ? "Replaced, as too rare here" : "Changed";
+      const odds = `ε = ${noise.eps} keeps it ${Math.round(noise.p * 100)}% of the time.`;
       cells = [
         [name(value) ?? "Lost with the secret", release.value ? "from x_ip" : "from the model"],
         [
           whole ? `All ${noise.c} values allowed` : `${noise.c} of ${segments.length} allowed`,
-          whole ? "" : `Each other covers under ${facts.taxonomy.min_cell} of ${floor} staff.`,
+          whole ? "" : `The rest are too rare among ${floor} staff.`,
         ],
         [
           value ? (id === value ? "Kept" : changed) : "Repeated",
-          `ε = ${noise.eps} keeps ${Math.round(noise.p * 100)}%`,
+          rare ? "Any allowed value is as likely." : odds,
         ],
         [id, name(id)],
       ];
