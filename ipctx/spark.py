@@ -59,7 +59,8 @@ def enrich(
     def x_ip(batches: Iterator[pa.Array]) -> Iterator[pa.Array]:
         return _look_up(name, batches)
 
-    look_up = arrow_udf(x_ip, _VECTOR_TYPE)
+    # The stubs lack the form that goes by type hints, which is the one that Spark asks for.
+    look_up = arrow_udf(x_ip, _VECTOR_TYPE)  # type: ignore[call-overload]
     addresses = frame["`{}`".format(column.replace("`", "``"))]
     enriched = frame.withColumn("x_ip", look_up(addresses.cast("string")))
     return enriched if keep_address else enriched.drop(addresses)
