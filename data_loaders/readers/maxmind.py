@@ -12,8 +12,6 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-import maxminddb
-
 from data_loaders.errors import SourceError
 from data_loaders.evidence import Egress, Listed, Route, Span
 from data_loaders.text import open_binary
@@ -74,6 +72,9 @@ def read_maxmind(path: Path) -> Iterator[Route | Listed]:
 @contextmanager
 def _open(path: Path) -> Iterator[Any]:
     """Open a database; one that is packed, as MaxMind ships it, goes through a temporary file."""
+    # Imported here, since a serving worker loads the catalogue and reads no source.
+    import maxminddb
+
     with ExitStack() as stack:
         try:
             stream = stack.enter_context(open_binary(path))

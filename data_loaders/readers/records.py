@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
 
-import ijson
-
 from data_loaders.errors import SourceError
 from data_loaders.text import open_text
 
@@ -79,6 +77,9 @@ class _Utf8:
 
 def json_items(path: Path, prefix: str) -> Iterator[tuple[int, Any]]:
     """Stream the values at an ijson prefix, as rows for `parse_rows` with no line number."""
+    # Imported here, since a serving worker loads the catalogue and reads no source.
+    import ijson
+
     with open_text(path) as text:
         try:
             for item in ijson.items(_Utf8(text), prefix, use_float=True):

@@ -251,5 +251,7 @@ print(*sys.modules)
         "lightgbm",
         "torch",
         "ipctx.classify",
+        "maxminddb",
+        "ijson",
     }
     assert not loaded & heavy
