@@ -87,7 +87,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--index", help="default: the last one built, or the starter")
     parser.add_argument("--addresses", type=int, default=300_000)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=15)
     options = parser.parse_args()
     index = ipctx.open(options.index)
     ranges = {version: routed_ranges(index, version) for version in KINDS}

@@ -27,8 +27,9 @@ from ipctx.taxonomy import size_range
 _SURE, _GUESS = 0.75, 0.35
 # A sibling's label counts for less. A firm's ASes share its trade more often than their role.
 _SIBLING_ROLE, _SIBLING_FIRM = 0.4, 0.8
-# How far off, in ranges, a size tends to be when it is known and when it is estimated.
-KNOWN_WIDTH, ESTIMATED_WIDTH = 0.4, 0.8
+# How far off, in ranges, a known size and an estimated one are taken to be. They are wide because
+# a labeller knows the group, while the staff behind an AS may be one subsidiary's.
+_KNOWN_WIDTH, _ESTIMATED_WIDTH = 0.8, 1.2
 
 
 def believe(
@@ -78,7 +79,7 @@ def _heed_firm(belief: Beliefs, label: Label, trust: float) -> None:
     if label.size:
         # The model and the labeller read the same name, so the model's word counts for half.
         agreed = np.sqrt(belief.size + np.float32(1e-3))
-        width = KNOWN_WIDTH if label.size_known else ESTIMATED_WIDTH
+        width = _KNOWN_WIDTH if label.size_known else _ESTIMATED_WIDTH
         _multiply(agreed, size_spread(label.size, width))
         _blend(belief.size, agreed, min(trust / _SURE, 1))
 

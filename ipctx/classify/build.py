@@ -79,7 +79,7 @@ def index_of(drawn: Map, inputs: Inputs, min_crowd: int, *, starter: bool = Fals
             min_crowd,
         )
     vectors = [served.get((v.organisation, v.vector), v.vector) for v in drawn.verdicts]
-    day = str(inputs.newest_date())
+    day = str(drawn.date)
     about = About(
         as_of=f"{day[:4]}-{day[4:6]}-{day[6:]}" if day != "0" else None,
         starter=starter,

@@ -37,6 +37,7 @@ class Network:
     ipv4: int = 0
     ipv6: int = 0
     ranges: int = 0
+    blocks: set[int] = field(default_factory=set)  # the /16s and IPv6 /29s in which ranges start
     delegation: Delegation | None = None  # of the AS number
     holder_is_current: bool = False
     space: Counter[str] = field(default_factory=Counter)  # IPv4 by status, age and list
@@ -79,6 +80,7 @@ def gather_networks(inputs: Inputs, routing: Routing) -> Networks:
         for asn in origins:
             network = networks[asn]
             network.ranges += 1
+            network.blocks.add(span.first >> (16 if span.version == 4 else 99))
             if span.version == 4:
                 network.ipv4 += span.last - span.first + 1
             else:

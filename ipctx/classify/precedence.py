@@ -47,6 +47,7 @@ class Map:
 
     steps: dict[int, Steps]
     verdicts: list[Verdict]
+    date: int  # of the routing table if it bears one, or else of the freshest source
 
     def at(self, version: int, address: int) -> Verdict:
         return self.verdicts[self.steps[version].at(address)]
@@ -63,4 +64,5 @@ def draw_map(ground: Ground) -> Map:
     for _, layer in reversed(PRECEDENCE):
         for (version, first, last), verdict in layer(ground):
             ranges[version].append((first, last, numbers.setdefault(verdict, len(numbers))))
-    return Map({version: paint(version, ranges[version]) for version in ranges}, list(numbers))
+    steps = {version: paint(version, ranges[version]) for version in ranges}
+    return Map(steps, list(numbers), ground.survey.routing.date or ground.inputs.newest_date())

@@ -1,7 +1,9 @@
 """Each network as a row of numbers, of a size near 1."""
 
 from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 from math import log1p
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,60 +23,104 @@ _ASN_EDGES_LATER = (262144, 270000, 327680, 393216, 398000)
 # The model was trained on a directory of firms this large. Smaller ones are applied by rule.
 SMALLEST_KNOWN_FIRM = 1001
 
-# The sources whose absence must not read as zeros, each with a column that says it is there.
-OPTIONAL = ("apnic-users", "as-relationships", "rir-delegations", "x4b-datacenter", *DIRECTORIES)
+
+class _Whole(NamedTuple):
+    """An organisation's totals."""
+
+    ases: int = 1
+    countries: int = 1
+    ipv4: int = 0
+    users: int = 0
+    customers: int = 0
 
 
-def signals_of(survey: Survey, networks: Sequence[Network]) -> Floats:
-    present = [float(name in survey.sources) for name in OPTIONAL]
-    totals = {org: list(_together(members)) for org, members in survey.members.items()}
-    unmatched = list(_matched({}))
-    rows = [
-        [
-            *present,
-            *_own(network),
-            *totals[survey.organisation[network.asn]],
-            *(_matched(found) if (found := survey.matches.get(network.asn)) else unmatched),
-        ]
-        for network in networks
-    ]
-    return np.array(rows, np.float32)
-
-
-def _space_and_use(ipv4: int, users: int, customers: int) -> Iterator[float]:
-    yield log1p(ipv4 / 256) / 3
-    yield log1p(users) / 5
-    yield users > 0
-    yield log1p(10 * users / (ipv4 + 256)) / 2
-    yield log1p(customers) / 2
-    yield customers > 0
-
-
-def _own(network: Network) -> Iterator[float]:
-    yield from _space_and_use(network.ipv4, network.users, network.customers)
+def _routes(network: Network, whole: _Whole) -> Iterator[float]:
+    yield from (log1p(network.ipv4 / 256) / 3, log1p(whole.ipv4 / 256) / 3)
     yield from (network.ipv4 == 0, network.ipv4 <= 256, network.ipv4 >= 65536, network.ipv6 > 0)
-    yield from (log1p(network.ipv6) / 8, log1p(network.ranges) / 2, log1p(network.countries))
-    yield log1p(network.ipv4 / 256 / network.ranges) / 3
-    yield from (log1p(network.peers) / 3, log1p(len(network.providers)))
+    yield from (log1p(network.ipv6) / 8, log1p(network.ranges) / 2)
+    yield log1p(network.ipv4 / 256 / (network.ranges or 1)) / 3
+    yield log1p(len(network.blocks))
+    yield from (log1p(whole.ases - 1), log1p(whole.countries - 1))
     yield from (bool(network.names), bool(network.handle))
     yield from (network.asn >= edge for edge in _ASN_EDGES + _ASN_EDGES_LATER)
+
+
+def _users(network: Network, whole: _Whole) -> Iterator[float]:
+    for users, ipv4 in ((network.users, network.ipv4), (whole.users, whole.ipv4)):
+        yield from (users > 0, log1p(users) / 5, log1p(10 * users / (ipv4 + 256)) / 2)
+    yield from (
+        log1p(network.countries),
+        log1p(network.users / 2000 / (network.countries or 1)) / 2,
+    )
+
+
+def _links(network: Network, whole: _Whole) -> Iterator[float]:
+    for customers in (network.customers, whole.customers):
+        yield from (customers > 0, log1p(customers) / 2)
+    yield from (log1p(network.peers) / 3, log1p(len(network.providers)))
+
+
+def _share(network: Network, part: str) -> float:
+    return min(network.space.get(part, 0) / (network.ipv4 or 1), 1)
+
+
+def _delegations(network: Network, _: _Whole) -> Iterator[float]:
     held = network.delegation
     yield from (held is not None and held.registry == name for name in _REGISTRIES)
     yield min(max(2020 - held.date // 10000, 0), 35) / 15 if held and held.date else 0
-    for part in ("allocated", "assigned", "legacy", "own", *TELLING_LISTS[:2]):
-        yield min(network.space[part] / (network.ipv4 or 1), 1)
-    yield from (log1p(network.space[name]) / 2 for name in TELLING_LISTS[2:])
-    yield from (log1p(network.ptrs[kind]) / 2 for kind in (*KINDS, "other"))
+    yield from (_share(network, part) for part in ("allocated", "assigned", "legacy", "own"))
 
 
-def _together(members: list[Network]) -> Iterator[float]:
-    yield log1p(len(members) - 1)
-    yield log1p(len({n.country for n in members}) - 1)
-    yield from _space_and_use(
-        sum(n.ipv4 for n in members),
-        sum(n.users for n in members),
-        sum(n.customers for n in members),
-    )
+def _lists(network: Network, _: _Whole) -> Iterator[float]:
+    yield from (_share(network, name) for name in TELLING_LISTS[:2])
+    yield from (log1p(network.space.get(name, 0)) / 2 for name in TELLING_LISTS[2:])
+
+
+def _ptrs(network: Network, _: _Whole) -> Iterator[float]:
+    yield from (log1p(network.ptrs.get(kind, 0)) / 2 for kind in (*KINDS, "other"))
+
+
+# Each run of columns opens with one for each of its sources, which says that the source is there.
+# So a missing source is all zeros, and cannot be taken for one that has nothing to say.
+_GROUPS = (
+    ((), _routes),
+    (("apnic-users",), _users),
+    (("as-relationships",), _links),
+    (("rir-delegations",), _delegations),
+    (("x4b-datacenter",), _lists),
+    ((), _ptrs),
+)
+
+
+def signals_of(survey: Survey, networks: Sequence[Network]) -> Floats:
+    wholes = {
+        organisation: _Whole(
+            len(members),
+            len({n.country for n in members}),
+            sum(n.ipv4 for n in members),
+            sum(n.users for n in members),
+            sum(n.customers for n in members),
+        )
+        for organisation, members in survey.members.items()
+    }
+    parts = []
+    for sources, group in _GROUPS:
+        present = [name in survey.sources for name in sources]
+        rows = [[*present, *group(n, wholes[survey.organisation[n.asn]])] for n in networks]
+        parts.append(np.array(rows, np.float32))
+    present = [name in survey.sources for name in DIRECTORIES]
+    matched = np.tile(np.array([*present, *_matched({})], np.float32), (len(networks), 1))
+    for row, network in zip(matched, networks, strict=True):
+        if found := survey.matches.get(network.asn):
+            row[:] = [*present, *_matched(found)]
+    return np.hstack([*parts, matched])
+
+
+def optional_columns() -> list[slice]:
+    """Return each run of columns that a missing source leaves zero."""
+    widths = [len([*sources, *group(Network(0), _Whole())]) for sources, group in _GROUPS]
+    widths.append(len([*DIRECTORIES, *_matched({})]))
+    return [slice(*ends) for ends in pairwise(accumulate(widths))]
 
 
 def _matched(matches: Matches) -> Iterator[float]:

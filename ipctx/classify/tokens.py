@@ -57,5 +57,8 @@ def bags_of(texts: Iterable[tuple[list[str], list[str]]]) -> Bags:
 def text_of(network: Network) -> tuple[list[str], list[str]]:
     """Return a network's names and tags. Providers are tags: some serve only schools."""
     tags = [f"in {network.country}", *(f"under {asn}" for asn in network.providers[:4])]
+    # Neighbours are alike: brokers lease to hosts, and registries number in batches.
+    tags += [f"near {block}" for block in sorted(network.blocks)[:4]]
+    tags.append(f"about {network.asn >> 7}")
     tags += [f"at {label}" for label in network.domain.split(".")[1:]]
     return [*network.names[:3], network.handle], tags

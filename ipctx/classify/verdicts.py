@@ -19,6 +19,8 @@ INDUSTRY_STEPS = (0.2, 0.4, 0.6, 0.8)
 # An address has no floor only if it is this likely to be a home or a phone, and this unlikely to
 # be an organisation's own.
 _SURELY_SHARED, _HARDLY_CORPORATE = 0.8, 0.05
+# A corporate vector always has a floor, so it is the safer of two close answers.
+_DOUBT_FAVOURS_CORPORATE = 1.4
 _FLOORS = tuple(SIZES.values())
 _BANDS = [size_band(floor) for floor in _FLOORS]
 
@@ -36,7 +38,7 @@ def egress_of(role: Sequence[float]) -> tuple[str, float]:
     corporate, home, mobile, carrier, hosting, personal = role
     # A carrier's customers are as often firms as homes, and a hobby's AS is mostly a rented server.
     access = home + mobile + carrier
-    if corporate >= max(access, hosting + personal / 2):
+    if _DOUBT_FAVOURS_CORPORATE * corporate >= max(access, hosting + personal / 2):
         return "corporate", corporate
     if hosting + personal / 2 > access:
         return "hosting", hosting

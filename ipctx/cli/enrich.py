@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Collection
 from contextlib import closing, nullcontext, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -98,6 +99,8 @@ def enrich(
     data_dir: DataDirOption = None,
 ) -> None:
     """Add each record's vector to a log, and take the visitor's address out."""
+    if find_spec("polars") is None:  # the server's image leaves it out
+        raise IpctxError("enrich needs Polars: run pip install polars")
     from ipctx.batch import files as run_files
     from ipctx.batch.pipeline import Job, enrich_inputs
     from ipctx.batch.progress import Progress, summarise

@@ -20,6 +20,8 @@ from ipctx.vector import Vector
 if TYPE_CHECKING:
     import polars as pl
 
+_IPV4 = int(AF_INET)
+
 
 class Index:
     """Address ranges and their vectors. Get one from `ipctx.open`.
@@ -38,6 +40,7 @@ class Index:
         self.about = About(**{key: v for key, v in header["about"].items() if key in known})
         self.vectors = tuple(Vector(**vector) for vector in header["vectors"])
         self._top = self.arrays["v4_top"]
+        self._rows = tuple(self._top[start : start + 256] for start in range(0, 65536, 256))
         self._third = self.arrays["v4_third"]
         self._fourth = self.arrays["v4_fourth"]
         self._high = self.arrays["v6_high"]
@@ -47,13 +50,12 @@ class Index:
 
     def lookup(self, address: str | IPv4Address | IPv6Address) -> Vector:
         """Return the vector of an address. Raises NotAnAddressError, which is a ValueError."""
-        # Plain IPv4 text is most of all traffic, so its walk is repeated here, with no call.
+        # Plain IPv4 text is most of all traffic, so its walk is repeated here with no call and no
+        # test. All else raises, a /24 that is split included, and takes the long way.
         try:
-            if ":" not in address:  # type: ignore[operator]
-                a, b, c, d = inet_pton(AF_INET, address)  # type: ignore[arg-type]
-                code = self._third[self._top[a << 8 | b] + c]
-                return self.vectors[code if code < SPLIT else self._fourth[code - SPLIT + d]]
-        except (OSError, TypeError, ValueError):
+            octets = inet_pton(_IPV4, address)  # type: ignore[arg-type]
+            return self.vectors[self._third[self._rows[octets[0]][octets[1]] + octets[2]]]
+        except (OSError, IndexError, TypeError, ValueError):
             pass
         return self.vectors[self.code(*parse(address))]
 
@@ -84,7 +86,7 @@ class Index:
     def close(self) -> None:
         """Release the file. Dropping the last reference does the same."""
         self._closed = True
-        for view in self.arrays.values():
+        for view in (*self._rows, *self.arrays.values()):
             view.release()
         if isinstance(self.data, mmap.mmap):
             self.data.close()

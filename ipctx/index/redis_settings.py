@@ -16,19 +16,23 @@ class RedisSettings(BaseSettings):
         env_prefix="IPCTX_", env_ignore_empty=True, hide_input_in_errors=True
     )
 
-    redis_url: SecretStr | None = Field(None, description="The Redis that holds the index.")
-    redis_prefix: str = Field("ipctx:", description="Starts every key and channel.")
-    redis_password: SecretStr | None = Field(None, description="Used if the URL has none.")
-    redis_sentinel_password: SecretStr | None = Field(None, description="The Sentinels' own.")
-    redis_ca_file: Path | None = Field(None, description="A private authority to trust for TLS.")
-    redis_cert_file: Path | None = Field(None, description="A client certificate for TLS.")
-    redis_key_file: Path | None = Field(None, description="That certificate's private key.")
-    redis_timeout: float = Field(
-        2, gt=0, le=600, description="Seconds of silence after which Redis counts as down."
+    redis_url: SecretStr | None = Field(default=None, description="The Redis that holds the index.")
+    redis_prefix: str = Field(default="ipctx:", description="Starts every key and channel.")
+    redis_password: SecretStr | None = Field(default=None, description="Used if the URL has none.")
+    redis_sentinel_password: SecretStr | None = Field(
+        default=None, description="The Sentinels' own."
     )
-    redis_keep: int = Field(3, ge=1, description="How many versions Redis keeps.")
+    redis_ca_file: Path | None = Field(
+        default=None, description="A private authority to trust for TLS."
+    )
+    redis_cert_file: Path | None = Field(default=None, description="A client certificate for TLS.")
+    redis_key_file: Path | None = Field(default=None, description="That certificate's private key.")
+    redis_timeout: float = Field(
+        default=2, gt=0, le=600, description="Seconds of silence after which Redis counts as down."
+    )
+    redis_keep: int = Field(default=3, ge=1, description="How many versions Redis keeps.")
     poll_seconds: float = Field(
-        2, ge=0.01, le=3600, description="How often each worker looks for a new index."
+        default=2, ge=0.01, le=3600, description="How often each worker looks for a new index."
     )
     replica_name: str = Field(
         default_factory=socket.gethostname, description="This replica's name on the dashboard."

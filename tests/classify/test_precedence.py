@@ -1,10 +1,11 @@
 import pytest
 
 from data_loaders.catalogue import SOURCES
+from data_loaders.fields import parse_span
 from ipctx import IpctxError, Vector
 from ipctx.vector import UNKNOWN
 from tests.classify.world import BANK, HOST, ISP, UNIVERSITY
-from tests.data_loaders.readers.test_maxmind import database
+from tests.data_loaders.readers import test_maxmind
 
 ORDER = [
     ("overrides/ours.csv", "network,egress\n11.4.0.0/24,residential", "residential"),
@@ -74,12 +75,26 @@ def test_a_broad_list_does_not_overrule_a_sure_verdict(world):
     assert answers == ["hosting", "corporate"]
 
 
-def test_a_licensed_database_marks_its_ranges(world):
+@pytest.mark.parametrize(
+    ("record", "egress"),
+    [
+        ({"connection_type": "Cellular"}, "cellular"),
+        ({"connection_type": "Corporate"}, "corporate"),
+        ({"is_anonymous_vpn": True}, "vpn"),
+    ],
+)
+def test_a_licensed_database_marks_its_ranges(world, monkeypatch, record, egress):
+    monkeypatch.setattr(test_maxmind, "NET", parse_span("11.16.3.0/24"))
     (world.folder / "maxmind").mkdir()
-    (world.folder / "maxmind/types.mmdb").write_bytes(database({"connection_type": "Cellular"}))
-    [listed] = SOURCES["maxmind"].reader(world.folder / "maxmind/types.mmdb")
+    (world.folder / "maxmind/types.mmdb").write_bytes(test_maxmind.database(record))
     index = world.index()
-    assert index.vectors[index.code(listed.span.version, listed.span.last)].egress == "cellular"
+    assert [index.lookup(f"11.16.{n}.1").egress for n in (3, 4)] == [egress, "residential"]
+
+
+def test_an_index_is_as_old_as_its_routes_however_fresh_its_lists(world):
+    world.route("13.0.0.0/24", HOST, file="rib-20260301.tsv")
+    world.add("aws/list-20260901.txt", "13.0.0.0/24")
+    assert world.index().about.as_of == "2026-03-01"
 
 
 def test_origins_that_disagree_lower_the_confidence_and_set_a_floor(world):

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipctx.address import parse
-from ipctx.classify.beliefs import ESTIMATED_WIDTH, KNOWN_WIDTH
 from ipctx.classify.given import Given
 from ipctx.classify.labels import (
     INDUSTRY_IDS,
@@ -110,8 +109,7 @@ def _set_label(target: Beliefs, label: Label, weight: float) -> None:
     target.role[:] = weight * role_shares(label.role)
     target.industry[:] = weight * one_of(label.industry, INDUSTRY_IDS)
     if label.size:
-        width = KNOWN_WIDTH if label.size_known else ESTIMATED_WIDTH
-        target.size[:] = weight * size_spread(label.size, width / 2)
+        target.size[:] = weight * size_spread(label.size, 0.25 if label.size_known else 0.45)
 
 
 def _set_given(target: Beliefs, row: Given) -> None:

@@ -7,38 +7,40 @@ from sklearn.neural_network import MLPClassifier
 
 from ipctx.classify.labels import Floats
 from ipctx.classify.model import Layers
+from ipctx.classify.signals import optional_columns
 
-HIDDEN = (96, 32)
-EPOCHS = 5
-PENALTY = 0.05
-_PARTS = 4  # of an epoch
+_HIDDEN = (192, 64)
+_EPOCHS = 40
+_PENALTY = 0.05
+_MISSING = 0.08  # the chance that an example loses any one source
+_FEWEST_ROWS = 10_000  # in an epoch
 
 
 def fit_head(views: Sequence[Floats], targets: Floats, seed: int) -> Layers:
-    """Fit one network on every view of each example, with its answer drawn anew each time."""
+    """Fit one network. Each time an example is shown, its view, gaps and answer are drawn anew."""
     random = np.random.default_rng(seed)
-    totals = targets.sum(axis=1)
-    used = totals > 0
-    rows = np.vstack([view[used] for view in views])
-    weights = np.tile(totals[used], len(views))
-    shares = np.tile(np.cumsum(targets[used] / totals[used, None], axis=1), (len(views), 1))
+    weights = targets.sum(axis=1)
+    used = np.flatnonzero(weights > 0)
+    used = np.tile(used, -(-_FEWEST_ROWS // len(used)))
+    shares = np.cumsum(targets[used] / weights[used, None], axis=1)[:, :-1]
+    stacked = np.stack(views)
+    odds = 1 / np.arange(1, len(views) + 1)  # the fuller views come first, and matter more
     network = MLPClassifier(
-        HIDDEN,
-        alpha=PENALTY,
-        batch_size=min(256, len(rows) // _PARTS),
-        learning_rate_init=0.002,
-        random_state=seed,
+        _HIDDEN, alpha=_PENALTY, batch_size=256, learning_rate_init=0.002, random_state=seed
     )
     classes = np.arange(targets.shape[1])
     snapshots = []
-    for _ in range(EPOCHS):
-        answers = (shares[:, :-1] < random.random((len(rows), 1))).sum(axis=1)
-        for part in np.array_split(random.permutation(len(rows)), _PARTS):
-            network.partial_fit(
-                rows[part], answers[part], classes=classes, sample_weight=weights[part]
-            )
-            snapshots.append([array.copy() for array in network.coefs_ + network.intercepts_])
+    for _ in range(_EPOCHS):
+        rows = stacked[random.choice(len(views), len(used), p=odds / odds.sum()), used]
+        for columns in optional_columns():
+            rows[random.random(len(used)) < _MISSING, columns] = 0
+        answers = (shares < random.random((len(used), 1))).sum(axis=1)
+        order = random.permutation(len(used))
+        network.partial_fit(
+            rows[order], answers[order], classes=classes, sample_weight=weights[used[order]]
+        )
+        snapshots.append([array.copy() for array in network.coefs_ + network.intercepts_])
     # The mean of the later weights is steadier than the last of them.
     later = snapshots[len(snapshots) // 2 :]
     mean = [np.mean(arrays, axis=0) for arrays in zip(*later, strict=True)]
-    return list(zip(mean[: len(HIDDEN) + 1], mean[len(HIDDEN) + 1 :], strict=True))
+    return list(zip(mean[: len(_HIDDEN) + 1], mean[len(_HIDDEN) + 1 :], strict=True))

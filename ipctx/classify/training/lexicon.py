@@ -15,11 +15,11 @@ from ipctx.classify.model import Lexicon
 from ipctx.classify.tokens import Bags, bags_of
 from ipctx.classify.training.examples import FOLDS, Examples
 
-MOST_TOKENS = 60_000
-PENALTY = {"role": 1.5, "industry": 1.5, "size": 3.0}
-DIRECTORY_WEIGHT = 0.15
+_MOST_TOKENS = 80_000
+_PENALTY = {"role": 4.0, "industry": 1.5, "size": 4.0}
+_DIRECTORY_WEIGHT = 0.2
 _MOST_ENTRIES = 30_000  # from each directory
-_ITERATIONS = 25
+_ITERATIONS = 18
 _GAIN = 3  # so that scores are about as large as the other signals
 # Size is scored as its position among the ranges, and as the odds of reaching 501 and 5,001.
 _SIZE_SCORES = np.array([[(i - 5) / 3, i >= 5, i >= 7] for i in range(9)], np.float32)
@@ -46,11 +46,11 @@ def fit_lexicon(
     """Return the lexicon, and for each fold one that has not seen it."""
     every = np.concatenate([bags.hashes for bags in (*wordings, extra[0])])
     weights = np.repeat(
-        [1, DIRECTORY_WEIGHT], [len(every) - len(extra[0].hashes), len(extra[0].hashes)]
+        [1, _DIRECTORY_WEIGHT], [len(every) - len(extra[0].hashes), len(extra[0].hashes)]
     )
     hashes, position = np.unique(every, return_inverse=True)
     counts = np.bincount(position, weights)
-    kept = np.sort(np.argsort(-counts, kind="stable")[:MOST_TOKENS])
+    kept = np.sort(np.argsort(-counts, kind="stable")[:_MOST_TOKENS])
     hashes = hashes[kept]
     # A rare token is more telling, so it is held back less.
     rarity = np.log(counts.max() / counts[kept] + 1.5).astype(np.float32) / 6
@@ -62,13 +62,13 @@ def fit_lexicon(
         rows, shares, fold = names, np.tile(targets, (len(wordings), 1)) / len(wordings), folds
         if head == "industry":
             rows = sparse.vstack([rows, _matrix(extra[0], hashes, rarity)], format="csr")
-            shares = np.vstack([shares, DIRECTORY_WEIGHT * extra[1]])
+            shares = np.vstack([shares, _DIRECTORY_WEIGHT * extra[1]])
             fold = np.r_[fold, np.full(len(extra[1]), -1)]
         weight = shares.sum(axis=1)
         used = weight > 0
         values = shares[used] / weight[used, None]
         values = values @ _SIZE_SCORES if head == "size" else values
-        problems.append((rows[used], values, weight[used], fold[used], PENALTY[head]))
+        problems.append((rows[used], values, weight[used], fold[used], _PENALTY[head]))
 
     def fit(without: int) -> Lexicon:
         parts = [_ridge(x, y, w * (fold != without), p) for x, y, w, fold, p in problems]
