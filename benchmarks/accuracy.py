@@ -4,7 +4,7 @@
 
 Give the sources and label files that the model was trained with, so that the same organisations
 are held out. Their labels in the project's own table are withheld from each build, except in the
-last column. `--floor-errors FILE` writes the counts that `ipctx cohorts simulate` reads.
+"as shipped" columns. `--floor-errors FILE` writes the counts that `ipctx cohorts simulate` reads.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from pathlib import Path
 
 from data_loaders.catalogue import SOURCES
 from data_loaders.evidence import Listed
+from ipctx.address import parse
 from ipctx.classify.build import classify, index_of, uncollected
 from ipctx.classify.given import Given, read_given
 from ipctx.classify.inputs import open_inputs
@@ -86,10 +87,11 @@ def own_rows(survey, excluded, sample):
             yield Given(address, asn, "", RIGHT[label.role], trades, staff)
 
 
-def listed_rows(inputs, survey, names, egress):
+def listed_rows(inputs, survey, among, names, egress):
+    """Return an address of each listed range that is announced by one of some ASes."""
     draw = random.Random(0)
     spans = sorted({row.span for name in names for row in inputs.read(name, Listed)})
-    routed = [span for span in spans if survey.routing.at(span.version, span.first)]
+    routed = [span for span in spans if among.intersection(survey.routing.at(*span[:2]))]
     return [Given(address_in(span, draw), egress=egress) for span in routed]
 
 
@@ -104,8 +106,9 @@ def test_sets(inputs, survey, given, excluded):
         "users": users,
         "users, unweighted": people,
         "either": [replace(row, egress=BOTH) for row in users],
-        "vpn": listed_rows(inputs, survey, ["vpn-servers"], ("vpn", "hosting")),
-        "carrier": listed_rows(inputs, survey, CARRIER_LISTS, ("cellular",)),
+        "vpn": listed_rows(inputs, survey, excluded, ["vpn-servers"], ("vpn", "hosting")),
+        # Only two carriers publish their ranges, so these are taken whether held out or not.
+        "carrier": listed_rows(inputs, survey, set(survey.networks), CARRIER_LISTS, ("cellular",)),
     }
 
 
@@ -123,14 +126,21 @@ def columns(inputs, survey, excluded, sets):
 
     usual = [name for name in sets if name not in ("vpn", "carrier")]
     drawn, full = build(inputs, blind, survey.routing)
-    _, unlisted = build(inputs.only(SOURCES.keys() - {*VPN_LISTS, *CARRIER_LISTS}), blind)
+    without_lists = inputs.only(SOURCES.keys() - {*VPN_LISTS, *CARRIER_LISTS})
+    carriers = {
+        sibling.asn
+        for row in sets["carrier"]
+        for asn in survey.routing.at(*parse(row.address))
+        for sibling in survey.siblings(asn)
+    }
+    _, unlisted = build(without_lists, {a: x for a, x in blind.items() if a not in carriers})
     yield "All sources", full, scores(full, *usual) | scores(unlisted, "vpn", "carrier")
     fine = index_of(drawn, inputs, 1)
     yield "Not coarsened", fine, scores(fine, *usual)
     _, default = build(inputs.only(DEFAULT_SOURCES), blind, with_handles(survey))
     yield "Default sources", default, scores(default, *usual)
     _, starter = build(inputs.only(["routes"]), blind, survey.routing)
-    yield "Starter", starter, scores(starter, *sets)
+    yield "Starter", starter, scores(starter, *usual, "vpn")
     # With its own labels in use, an index can be judged only by other people's.
     for title, view, routing in (
         ("As shipped: all sources", inputs, survey.routing),
