@@ -10,7 +10,7 @@ import polars as pl
 
 LINE_LIMIT = 1 << 20
 TOO_LONG = f"longer than the limit of {LINE_LIMIT:,} characters"
-BLOCK_SIZE = 1 << 21
+BLOCK_SIZE = 3 << 20
 
 # Files joined with `cat` keep their byte-order marks, and DOS ends a file with ^Z.
 PADDING = " \t\ufeff\0\x1a"
@@ -41,11 +41,12 @@ class Block:
 def read_blocks(file: TextIO) -> Iterator[Block]:
     first = 1
     while text := file.read(BLOCK_SIZE):
-        if not text.endswith("\n"):
-            text += (rest := file.readline(LINE_LIMIT + 1))
+        if text.endswith("\n"):
+            text = text[:-1]
+        else:
+            text += (rest := file.readline(LINE_LIMIT + 1)).removesuffix("\n")
             while rest and not rest.endswith("\n"):
                 rest = file.readline(LINE_LIMIT)
-        text = text.removesuffix("\n")
         yield Block(first, _plain(text) if "\x1b" in text else text)
         first += text.count("\n") + 1
 

@@ -1,6 +1,5 @@
 """From inputs to pieces of output, a batch at a time and in order."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -28,8 +27,8 @@ from ipctx.index.reader import Index
 T = TypeVar("T")
 
 # Polars runs a string expression on one core and lets go of the GIL, so batches go in parallel.
-# Each costs memory, and the one thread that reads cannot feed more.
-_THREADS = min(os.cpu_count() or 1, 3)
+# Three keep two cores busy. Each costs memory, and the one thread that reads cannot feed more.
+_THREADS = 3
 
 
 @dataclass(frozen=True)

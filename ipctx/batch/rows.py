@@ -104,5 +104,5 @@ def line_faults(lines: pl.DataFrame, parsed: pl.Series, cause: str) -> list[Faul
 
 def dashes_as_null(table: pl.DataFrame) -> pl.DataFrame:
     """Server logs write `-` for a value that they do not have."""
-    dashed = [c for c in table if c.dtype == pl.String and (c == "-").any()]
-    return table.with_columns(column.set(column == "-", None) for column in dashed)
+    texts = pl.col(pl.String)
+    return table.with_columns(pl.when(texts != "-").then(texts))

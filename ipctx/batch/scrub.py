@@ -4,6 +4,7 @@ Polars finds the few cells that may hold any address at all, and only those are 
 """
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
@@ -14,6 +15,12 @@ from ipctx.batch.rows import Batch
 from ipctx.batch.spellings import Address
 
 REMOVED = "[removed]"
+
+_SUSPECT = pl.element().str.contains(spellings.SUSPECT)
+# Most of today's user agents hold a version such as Chrome/120.0.0.0, and nothing else.
+_STILL_SUSPECT = (
+    pl.element().str.replace_all(spellings.BROWSER_VERSION, " ").str.contains(spellings.SUSPECT)
+)
 
 _encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), allow_nan=False).encode
 
@@ -26,10 +33,7 @@ def to_json(record: object) -> str:
 def scrub(batch: Batch) -> pl.DataFrame:
     """Return the batch's rows, with each record's own addresses replaced wherever they stand."""
     cleaned = []
-    for column in batch.rows:
-        positions = _suspects(column)
-        if not positions:
-            continue
+    for column, positions in _suspects(batch.rows):
         cells = column.gather(positions).to_list()
         pairs = zip(cells, _visitors(batch, positions), strict=True)
         if batch.nested:
@@ -41,19 +45,22 @@ def scrub(batch: Batch) -> pl.DataFrame:
     return batch.rows.with_columns(cleaned)
 
 
-def _suspects(column: pl.Series) -> list[int]:
-    if column.dtype.is_nested():
-        column = column.to_frame().to_struct().struct.json_encode()
-    if column.dtype != pl.String or column.null_count() == len(column):
-        return []
+def _suspects(rows: pl.DataFrame) -> Iterator[tuple[pl.Series, list[int]]]:
+    """Yield each column that may hold an address, with the positions of those cells."""
+    texts = pl.DataFrame(
+        [
+            c.to_frame().to_struct(c.name).struct.json_encode() if c.dtype.is_nested() else c
+            for c in rows
+            if (c.dtype == pl.String or c.dtype.is_nested()) and c.null_count() < len(c)
+        ]
+    )
+    if texts.is_empty():
+        return
     # A log repeats itself, and hashing a cell is several times quicker than searching it.
-    texts = column.unique()
-    if not (found := texts.str.contains(spellings.SUSPECT)).any():
-        return []
-    # Most of today's user agents hold a version such as Chrome/120.0.0.0, and nothing else.
-    texts = texts.filter(found)
-    found = texts.str.replace_all(spellings.BROWSER_VERSION, " ").str.contains(spellings.SUSPECT)
-    return column.is_in(texts.filter(found).implode()).arg_true().to_list() if found.any() else []
+    different = pl.all().unique().implode()
+    for cells in texts.select(different.list.filter(_SUSPECT).list.filter(_STILL_SUSPECT)):
+        if len(cells.item()):
+            yield rows[cells.name], texts[cells.name].is_in(cells).arg_true().to_list()
 
 
 def _visitors(batch: Batch, positions: list[int]) -> list[set[Address]]:

@@ -27,7 +27,8 @@ class Tally:
 
     def add(self, hosts: pl.Series, codes: NDArray[np.uint32]) -> None:
         self.counts += np.bincount(codes, minlength=len(self.counts))
-        unsettled = np.flatnonzero(~self._settled[codes])
+        if not len(unsettled := np.flatnonzero(~self._settled[codes])):
+            return
         pairs = pl.DataFrame({"host": hosts[unsettled], "code": codes[unsettled]})
         for host, code in pairs.unique().iter_rows():
             if not self._settled[code]:

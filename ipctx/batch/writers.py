@@ -28,6 +28,17 @@ _HARMLESS = r"^(?:-|[+-]?[0-9]+(?:[.,][0-9]+)?)$"
 _TOO_WIDE = f"the records have over {COLUMN_LIMIT:,} different fields; write JSON Lines instead"
 
 
+class _Parts(RawIOBase):
+    """Keeps what Polars writes, which is mostly one large part. A BytesIO would copy it."""
+
+    def __init__(self) -> None:
+        self.parts: list[bytes] = []
+
+    def write(self, data: Any) -> int:
+        self.parts.append(bytes(data))
+        return len(data)
+
+
 @dataclass(frozen=True)
 class Encoder:
     """Turns batches into pieces of the output, on any thread, and writes them in order."""
@@ -45,7 +56,7 @@ class Encoder:
         return cls(output_format, endings, structs.to_series().alias(VECTOR))
 
     def encode(self, rows: pl.DataFrame, nested: bool, codes: NDArray[np.uint32]) -> bytes:
-        buffer = BytesIO()
+        buffer: Any = _Parts()
         if self.format == "jsonl":
             lines = pl.DataFrame({"end": self.endings.gather(codes)})
             if rows.width:
@@ -57,7 +68,7 @@ class Encoder:
             table = _flattened(rows.to_series()) if nested else rows
             vectors = self.structs.gather(codes)
             pl.DataFrame([*_making_room(table), vectors]).write_ipc(buffer, compression="lz4")
-        return buffer.getvalue()
+        return b"".join(buffer.parts)
 
     def write(self, pieces: Iterable[bytes], file: IO[bytes]) -> None:
         if self.format == "jsonl":

@@ -13,6 +13,7 @@ import typer
 
 from ipctx.atomic import replacing
 from ipctx.batch.formats import INPUT_ALIASES, INPUT_FORMATS, OUTPUT_FORMATS
+from ipctx.batch.process import loading_libraries
 from ipctx.cli.options import DataDirOption, IndexOption
 from ipctx.errors import IpctxError
 from ipctx.forwarding import parse_proxies
@@ -101,13 +102,14 @@ def enrich(
     """Add each record's vector to a log, and take the visitor's address out."""
     if find_spec("polars") is None:  # the server's image leaves it out
         raise IpctxError("enrich needs Polars: run pip install polars")
-    from ipctx.batch import files as run_files
-    from ipctx.batch.pipeline import Job, enrich_inputs
-    from ipctx.batch.progress import Progress, summarise
-    from ipctx.batch.report import render_report
-    from ipctx.batch.rows import Options
-    from ipctx.batch.tally import Tally
-    from ipctx.batch.writers import Encoder
+    with loading_libraries():
+        from ipctx.batch import files as run_files
+        from ipctx.batch.pipeline import Job, enrich_inputs
+        from ipctx.batch.progress import Progress, summarise
+        from ipctx.batch.report import render_report
+        from ipctx.batch.rows import Options
+        from ipctx.batch.tally import Tally
+        from ipctx.batch.writers import Encoder
 
     started = time.monotonic()
     output = None if output == Path("-") else output

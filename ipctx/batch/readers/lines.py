@@ -46,8 +46,10 @@ def _layout_batch(layout: Layout, block: Block, fields: Fields, options: Options
     table = pl.concat(parts, how="diagonal").sort("number") if len(parts) > 1 else parts[0]
     absent = [name for name in layout.columns if name not in table.columns]
     table = table.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
-    parsed = lines["number"].is_in(rest["number"].implode()).not_()
-    faults = line_faults(lines, parsed, "does not fit the format")
+    faults = []
+    if rest.height:
+        parsed = lines["number"].is_in(rest["number"].implode()).not_()
+        faults = line_faults(lines, parsed, "does not fit the format")
     return table_batch(_tidy(layout, table.select(layout.columns)), fields, options, faults)
 
 
