@@ -192,7 +192,8 @@ def _merged(parts: Iterable[_Terms]) -> _Terms:
         rows = np.append(rows, part.rows)
         excess, room = np.append(excess, part.excess), np.append(room, part.room)
     distinct, place = np.unique(rows, return_inverse=True)
-    return _Terms(distinct, np.bincount(place, excess), np.bincount(place, room))
+    excess, room = (np.bincount(place, terms).astype(float) for terms in (excess, room))
+    return _Terms(distinct, excess, room)
 
 
 def _estimate(parts: Iterable[_Terms]) -> tuple[float, float] | None:

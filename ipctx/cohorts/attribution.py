@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ipctx.cohorts.records import first_clicks, joined, read_events
 from ipctx.errors import IpctxError
@@ -73,7 +74,8 @@ def add_noise(counts: Counter[str], sensitivity: int, epsilon: float) -> Noised:
     space = dp.vector_domain(dp.atom_domain(T="i64")), dp.l1_distance(T="i64")
     scale = sensitivity / epsilon
     # OpenDP rounds the loss up, so its own account decides when the scale is enough.
-    while (laplace := dp.m.make_laplace(*space, scale=scale)).map(sensitivity) > epsilon:
+    make_laplace: Any = dp.m.make_laplace  # only some of its releases are typed
+    while (laplace := make_laplace(*space, scale=scale)).map(sensitivity) > epsilon:
         scale = math.nextafter(scale, math.inf)
     noised = laplace([counts[key] for key in KEYS])
     # P(|noise| > m) = 2 r^(m + 1) / (1 + r), where r = exp(-1 / scale).
