@@ -156,6 +156,8 @@ def distinct(names: Iterable[str]) -> list[str]:
     """Name blank headings, and number repeated ones."""
     result: dict[str, None] = {}
     for position, heading in enumerate(names, 1):
+        if heading.startswith("^") and heading.endswith("$"):
+            heading = f"[{heading}]"  # Polars would take it for a pattern of names
         name = base = heading or f"column_{position}"
         count = 1
         while name in result:

@@ -49,6 +49,11 @@ def test_another_code_page_can_be_named(enrich):
     assert run.rows[0]["город"] == "Омск"
 
 
+def test_a_heading_is_never_a_pattern(enrich):
+    [row] = enrich(f"ip,^a.*$,*\n{BANK_IP},a {BANK_IP},b {BANK_IP}\n").rows
+    assert row == {"[^a.*$]": "a [removed]", "*": "b [removed]", "x_ip": BANK.to_dict()}
+
+
 def test_a_table_needs_no_header(enrich):
     run = enrich(f"a,{BANK_IP}\nb,{HOME_IP}\n")
     assert [row["column_1"] for row in run.rows] == ["a", "b"]
