@@ -18,7 +18,7 @@ from pathlib import Path
 from data_loaders.catalogue import SOURCES
 from data_loaders.evidence import Listed
 from ipctx.address import parse
-from ipctx.classify.build import classify, index_of, uncollected
+from ipctx.classify.build import classify, index_of
 from ipctx.classify.given import Given, read_given
 from ipctx.classify.inputs import open_inputs
 from ipctx.classify.labels import own_labels
@@ -27,6 +27,7 @@ from ipctx.classify.scores import score
 from ipctx.classify.survey import take_survey
 from ipctx.classify.training.examples import by_network, held_out
 from ipctx.classify.training.views import DEFAULT_SOURCES, with_handles
+from ipctx.collector import uncollected
 from ipctx.taxonomy import SIZES, size_range
 
 BOTH = ("residential", "cellular")

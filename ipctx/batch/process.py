@@ -7,6 +7,8 @@ import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ipctx.collector import uncollected
+
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # mallopt(3)
 
 
@@ -23,9 +25,6 @@ def loading_libraries() -> Iterator[None]:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-    gc.disable()
-    try:
+    with uncollected():
         yield
-    finally:
         gc.freeze()  # modules are never garbage
-        gc.enable()

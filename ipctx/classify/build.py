@@ -1,10 +1,7 @@
 """From a sources folder to an index."""
 
-import gc
 import logging
 import lzma
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from ipctx.atomic import replacing
@@ -18,6 +15,7 @@ from ipctx.classify.overrides import read_overrides
 from ipctx.classify.precedence import Map, draw_map
 from ipctx.classify.survey import Survey, take_survey
 from ipctx.classify.verdicts import judge
+from ipctx.collector import uncollected
 from ipctx.errors import IpctxError
 from ipctx.index.about import About
 from ipctx.index.reader import Index
@@ -46,18 +44,6 @@ def build_index(
     with replacing(out) as file:
         file.write(lzma.compress(index.data) if starter else index.data)
     return index.about
-
-
-@contextmanager
-def uncollected() -> Iterator[None]:
-    """Pause the cycle collector, which would spend a third of a build walking live records."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def classify(inputs: Inputs, survey: Survey, model: Model, labels: dict[int, Label]) -> Map:

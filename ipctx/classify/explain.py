@@ -9,7 +9,6 @@ from typing import Any
 
 from data_loaders.evidence import Ptr, Span
 from ipctx.classify.beliefs import believe
-from ipctx.classify.build import uncollected
 from ipctx.classify.inputs import open_inputs
 from ipctx.classify.labels import INDUSTRY_IDS, ROLES, SIZE_NAMES, label_of, own_labels
 from ipctx.classify.layers import Ground
@@ -18,6 +17,7 @@ from ipctx.classify.networks import Network
 from ipctx.classify.precedence import PRECEDENCE
 from ipctx.classify.survey import Survey, take_survey
 from ipctx.classify.verdicts import judge
+from ipctx.collector import uncollected
 from ipctx.index.reader import Index
 from ipctx.taxonomy import INDUSTRIES
 

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ipctx.classify.build import uncollected
 from ipctx.classify.given import read_given
 from ipctx.classify.inputs import open_inputs
 from ipctx.classify.labels import Floats, own_labels
@@ -18,6 +17,7 @@ from ipctx.classify.training.examples import FOLDS, Examples, by_network, exampl
 from ipctx.classify.training.heads import fit_head
 from ipctx.classify.training.lexicon import directory_names, fit_lexicon
 from ipctx.classify.training.views import SHIPPED_VIEWS, View, views_of
+from ipctx.collector import uncollected
 from ipctx.errors import IpctxError
 
 _FEWEST_EXAMPLES = 50
